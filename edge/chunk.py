@@ -1,0 +1,56 @@
+"""What a source hands over, live or from a file."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from edge.arrays import Floats, Mask
+
+
+def lost_columns(data: Floats) -> Mask:
+    return np.asarray(np.isnan(data).all(axis=0))
+
+
+@dataclass(slots=True)
+class Chunk:
+    data: Floats
+    """(electrode, time) in microvolts. A lost sample is a column of NaN."""
+    motion: Floats | None = None
+    """(3, time) in g."""
+    markers: tuple[tuple[int, str], ...] = ()
+    """Each with the column that it falls on."""
+
+    def __len__(self) -> int:
+        return int(self.data.shape[1])
+
+    @classmethod
+    def lost(cls, electrodes: int, samples: int) -> "Chunk":
+        return cls(np.full((electrodes, samples), np.nan))
+
+    def first(self, samples: int) -> "Chunk":
+        motion = None if self.motion is None else self.motion[:, :samples]
+        return Chunk(self.data[:, :samples], motion, tuple(m for m in self.markers if m[0] < samples))
+
+    def after(self, samples: int) -> "Chunk":
+        motion = None if self.motion is None else self.motion[:, samples:]
+        markers = tuple((column - samples, label) for column, label in self.markers if column >= samples)
+        return Chunk(self.data[:, samples:], motion, markers)
+
+    def leading_gap(self) -> int:
+        """How many lost samples it begins with."""
+        return int(lost_columns(self.data).cumprod().sum())
+
+
+class Source(Protocol):
+    name: str
+    rate: float
+    channels: list[str]
+    has_motion: bool
+    live: bool
+    """A live source cannot wait, so consumers that fall behind lose messages instead of slowing it."""
+
+    def read(self, wanted: int) -> Chunk | None:
+        """Return within a fraction of a second, and promptly once `wanted` samples are in. None at the end."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,19 @@
+"""The error that a user can act on."""
+
+import importlib.util
+
+_EXTRA_MODULES = {
+    "train": ("scipy", "sklearn", "onnx", "skl2onnx"),
+}
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the cause and the remedy."""
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    """Raise with the install line unless the packages of `extra` are present."""
+    if not all(importlib.util.find_spec(module) for module in _EXTRA_MODULES[extra]):
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra. In the pilotload folder, run: pip install \".[{extra}]\""
+        )

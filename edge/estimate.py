@@ -1,0 +1,33 @@
+"""What the monitor says at each hop."""
+
+from dataclasses import dataclass
+from typing import Any
+
+CALIBRATING, OK, BAD_SIGNAL, NO_SIGNAL = STATES = ("calibrating", "ok", "bad_signal", "no_signal")
+
+
+@dataclass(slots=True)
+class Estimate:
+    """`level`, `p` and `index` are None unless `state` is `ok`."""
+
+    t: float
+    """Seconds of signal at the window's end."""
+    state: str
+    level: str | None
+    p: dict[str, float] | None
+    index: float | None
+    """From 0 for the lowest class to 1 for the highest."""
+    quality: dict[str, str]
+    reconstructed: tuple[str, ...] = ()
+    """The bad electrodes that an `ok` estimate did without."""
+    calibration: float | None = None
+    """From 0 to 1 while a calibration is being taken."""
+    waiting_for: tuple[str, ...] = ()
+    """The electrodes that hold the calibration up."""
+    fault: str | None = None
+    """Why the model gave no estimate from good signal."""
+    latency_ms: float | None = None
+    """In a live run, from reading the window's last sample to having this estimate."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}

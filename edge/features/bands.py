@@ -1,0 +1,24 @@
+"""What the families that work in frequency bands share."""
+
+from typing import Any
+
+from edge.errors import InputError
+from edge.spec import SignalSpec
+
+# Square microvolts added before a logarithm, far below any amplifier's noise.
+FLOOR = 1e-9
+
+
+def checked_bands(bands: dict[str, Any], spec: SignalSpec) -> dict[str, tuple[float, float]]:
+    """A recipe's bands, cut off at the path's top frequency."""
+    kept = {}
+    for name, edges in bands.items():
+        match edges:
+            case [int() | float() as low, int() | float() as high] if 0 < low < high:
+                if low < spec.top_hz:
+                    kept[name] = (float(low), float(min(high, spec.top_hz)))
+            case _:
+                raise InputError(f"The band '{name}' is {edges}. Give two rising frequencies, as in [4, 8].")
+    if not kept:
+        raise InputError(f"The recipe has no band below {spec.top_hz:g} Hz. Add one, as in theta = [4, 8].")
+    return kept

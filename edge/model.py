@@ -1,0 +1,86 @@
+"""A model file, checked and ready to run in onnxruntime."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+from edge.errors import InputError
+from edge.spec import FORMAT_VERSION, ModelSpec
+
+VERSION_KEY = "pilotload.format_version"
+SPEC_KEY = "pilotload.spec"
+CHECKSUM_KEY = "pilotload.sha256"
+BLANK_CHECKSUM = "0" * 64
+INPUT, OUTPUT = "features", "probabilities"
+MAX_BYTES = 256 * 2**20
+
+
+def open_session(content: bytes) -> onnxruntime.InferenceSession:
+    """A session on one thread, which never spins."""
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+
+
+def with_checksum(content: bytes, old: str, new: str) -> bytes:
+    """`content` with its checksum field changed. The checksum covers the file with that field blank."""
+    before, found, after = content.rpartition(old.encode())
+    return before + new.encode() + after if found else content
+
+
+class Model:
+    """Fill `features`, call `run`, read `probabilities`. Both arrays are bound once and reused."""
+
+    def __init__(self, content: bytes, name: str) -> None:
+        self.name = name
+        self.content = content
+        self.sha256 = hashlib.sha256(content).hexdigest()
+        try:
+            self._session = open_session(content)
+            metadata = self._session.get_modelmeta().custom_metadata_map
+        except Exception as error:  # onnxruntime's errors share no other base.
+            raise InputError(
+                f"{name} is damaged or is not an ONNX file. Copy it again, or make one with 'pilotload train'."
+            ) from error
+        self.spec = self._read_spec(metadata)
+        self.features = np.zeros(len(self.spec.signal.features), np.float32)
+        self.probabilities = np.zeros(len(self.spec.classes), np.float32)
+        self._binding = self._session.io_binding()
+        for bind, label, array in (
+            (self._binding.bind_input, INPUT, self.features),
+            (self._binding.bind_output, OUTPUT, self.probabilities),
+        ):
+            bind(label, "cpu", 0, np.float32, (1, len(array)), array.ctypes.data)
+
+    @classmethod
+    def load(cls, path: Path) -> "Model":
+        try:
+            if path.stat().st_size > MAX_BYTES:
+                raise InputError(f"{path} is over {MAX_BYTES >> 20} MiB, so it is no model. Check the name.")
+            return cls(path.read_bytes(), str(path))
+        except OSError as error:
+            raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the name.") from error
+
+    def run(self) -> None:
+        self._session.run_with_iobinding(self._binding)
+
+    def _read_spec(self, metadata: dict[str, str]) -> ModelSpec:
+        if VERSION_KEY not in metadata:
+            raise InputError(
+                f"{self.name} is an ONNX file, but not a pilotload model. Make one with 'pilotload train'."
+            )
+        version = metadata[VERSION_KEY]
+        if version.isdecimal() and int(version) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.name} has model format {version}, newer than the {FORMAT_VERSION} that this "
+                "pilotload reads. Upgrade pilotload."
+            )
+        checksum = metadata.get(CHECKSUM_KEY, BLANK_CHECKSUM)
+        if hashlib.sha256(with_checksum(self.content, checksum, BLANK_CHECKSUM)).hexdigest() != checksum:
+            raise InputError(
+                f"{self.name} is damaged or was edited: its checksum does not match. Copy it again, or train it again."
+            )
+        return ModelSpec.from_json(metadata[SPEC_KEY])

@@ -1,0 +1,129 @@
+"""Samples in, estimates out."""
+
+from collections.abc import Sequence
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from edge import electrodes
+from edge.calibration import MAX_SECONDS, Calibration, Collector
+from edge.errors import InputError
+from edge.estimate import BAD_SIGNAL, CALIBRATING, NO_SIGNAL, OK, Estimate
+from edge.model import Model
+from edge.path import SignalPath, check_rate
+from edge.stages.repair import Repair
+from edge.stages.smooth import Smoother
+from edge.stages.verdicts import GAP, WORDS
+
+_REMEDY = "Train a model on these with --channels, or name the wiring with --channels."
+# A model trained without baselines calibrates on this much of each recording's opening, and does so in flight.
+OPENING_SECONDS = 10.0
+
+
+class Monitor:
+    def __init__(
+        self,
+        model: Model,
+        rate: float,
+        channels: Sequence[str],
+        baseline: float = 60.0,
+        calibration: Calibration | None = None,
+        source: str = "The signal",
+    ) -> None:
+        self.model = model
+        self.classes = model.spec.classes
+        spec = self._spec = model.spec.signal
+        picks = electrodes.locate(spec.channels, channels, source, model.name, _REMEDY)
+        check_rate(spec, rate, source)
+        self.baseline_seconds = OPENING_SECONDS if spec.calibration == "opening" else baseline
+        if spec.calibration != "none" and not spec.window_seconds <= self.baseline_seconds <= MAX_SECONDS:
+            raise InputError(
+                f"A baseline of {baseline:g} s cannot calibrate {model.name}. "
+                f"Give {spec.window_seconds:g} to {MAX_SECONDS:g} s; 60 is usual."
+            )
+        self._rows = len(channels)
+        self.path = SignalPath(spec, float(rate), picks)
+        self.smoother = Smoother(
+            len(self.classes), spec.hop_seconds, model.spec.smoothing_seconds, model.spec.sharpness
+        )
+        self._repair = Repair(spec, model.spec.repair) if model.spec.repair else None
+        self._all_good = dict.fromkeys(spec.channels, WORDS[0])
+        self._ranks = np.linspace(0, 1, len(self.classes)).tolist()
+        self.calibration = calibration if spec.calibration != "none" else None
+        if self.calibration:
+            self.path.calibrate(self.calibration)
+        else:
+            self.recalibrate()
+
+    def recalibrate(self) -> None:
+        """Take a new baseline from the signal that follows. No level is given until it is complete."""
+        if self._spec.calibration != "none":
+            self.calibration = None
+            self.path.calibrate(None)
+            self.path.collector = Collector(self._spec)
+            self.smoother.evidence[:] = 0
+
+    def push(self, data: Any, motion: Any = None) -> list[Estimate]:
+        """Take any number of samples (electrode, time) in microvolts, and return the estimates they complete.
+
+        A lost sample is a column of NaN. `motion` is the accelerometer, (3, time) in g.
+        """
+        data = np.asarray(data)
+        if data.ndim != 2 or len(data) != self._rows:
+            raise InputError(
+                f"The samples have the shape {data.shape}. Give one row per electrode: ({self._rows}, samples)."
+            )
+        if motion is not None and (motion := np.asarray(motion)).shape != (3, data.shape[1]):
+            raise InputError(f"The motion has the shape {motion.shape}. Give it as (3, {data.shape[1]}).")
+        return [self._estimate(bad) for bad in self.path.feed(data, motion)]
+
+    def _estimate(self, bad: int) -> Estimate:
+        path, model = self.path, self.model
+        t = path.hops * self._spec.hop_seconds
+        quality, faulty = self._quality() if bad else (self._all_good.copy(), ())
+        if path.collector:
+            return self._calibrating(path.collector, t, quality, faulty)
+        model.features[:] = path.features.values - path.reference
+        if bad and not self._repaired(bad):
+            return self._withheld(t, quality)
+        try:
+            model.run()
+        except Exception as error:  # Whatever the model does, the signal path carries on.
+            return self._withheld(t, quality, f"The model failed: {error}")
+        best = self.smoother.push(model.probabilities)
+        if best < 0:
+            return self._withheld(t, quality, "The model gave a probability that is not a number.")
+        p = self.smoother.probabilities.tolist()
+        index = sum(map(mul, p, self._ranks))
+        return Estimate(t, OK, self.classes[best], dict(zip(self.classes, p, strict=False)), index, quality, faulty)
+
+    def _quality(self) -> tuple[dict[str, str], tuple[str, ...]]:
+        standing = dict(zip(self._spec.channels, self.path.gate.standing.tolist(), strict=True))
+        return {name: WORDS[code] for name, code in standing.items()}, tuple(filter(standing.get, standing))
+
+    def _repaired(self, bad: int) -> bool:
+        if bad > self._spec.spare_electrodes or not self._repair:
+            return False
+        return self._repair.fill(self.model.features, self.path.gate.standing)
+
+    def _withheld(self, t: float, quality: dict[str, str], fault: str | None = None) -> Estimate:
+        self.smoother.skip()
+        state = NO_SIGNAL if (self.path.gate.standing == GAP).all() else BAD_SIGNAL
+        return Estimate(t, state, None, None, None, quality, fault=fault)
+
+    def _calibrating(
+        self, collector: Collector, t: float, quality: dict[str, str], faulty: tuple[str, ...]
+    ) -> Estimate:
+        collector.judge(not faulty)
+        if len(faulty) > self._spec.spare_electrodes:
+            estimate = self._withheld(t, quality)
+        else:
+            estimate = Estimate(t, CALIBRATING, None, None, None, quality)
+        estimate.calibration = min(1.0, collector.seconds / self.baseline_seconds)
+        estimate.waiting_for = faulty
+        if collector.seconds >= self.baseline_seconds:
+            self.calibration = collector.result()
+            self.path.collector = None
+            self.path.calibrate(self.calibration, just_taken=True)
+        return estimate

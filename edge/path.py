@@ -1,0 +1,118 @@
+"""The one signal path, from raw samples to a model's features. Training and flight both run it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.calibration import Calibration, Collector
+from edge.errors import InputError
+from edge.features import Features
+from edge.spec import SignalSpec
+from edge.stages.condition import Conditioner
+from edge.stages.contact import Contact
+from edge.stages.gate import Gate
+from edge.stages.motion import Motion
+from edge.stages.resample import Resampler
+from edge.stages.verdicts import GAP
+
+MAX_RATE_HZ = 32_768
+
+
+def check_rate(spec: SignalSpec, rate_hz: float, holder: str) -> None:
+    lowest_hz = min(spec.rate_hz, math.ceil(2.2 * spec.top_hz))
+    if not rate_hz >= lowest_hz:
+        raise InputError(
+            f"{holder} is sampled at {rate_hz:g} Hz, too low for bands that reach {spec.top_hz:g} Hz. "
+            f"Record at {lowest_hz} Hz or more, or train with a recipe whose top_hz is lower."
+        )
+    if rate_hz > MAX_RATE_HZ:
+        raise InputError(f"{holder} claims {rate_hz:g} Hz, above the limit of {MAX_RATE_HZ} Hz. Check the rate.")
+
+
+class SignalPath:
+    """Cuts input into hops and passes each through the stages, so chunking cannot change a result.
+
+    `picks` says which input rows are the spec's electrodes.
+    """
+
+    def __init__(self, spec: SignalSpec, rate_hz: float, picks: Sequence[int]) -> None:
+        self.spec = spec
+        in_order = list(picks) == list(range(len(picks)))
+        self._rows: Any = slice(len(picks)) if in_order else np.array(picks)
+        self._verdicts = np.zeros(len(picks), np.uint8)
+        self.contact = Contact(spec.limits, rate_hz, self._verdicts)
+        self.conditioner = Conditioner(spec, rate_hz, self._verdicts)
+        self.resampler = Resampler(spec, rate_hz, self._verdicts)
+        self.gate = Gate(spec, self._verdicts, self.conditioner.fresh)
+        self._motion = Motion(spec.limits.jolt_g, len(self.resampler.inlet))
+        self._inlet = self.resampler.inlet.T[: len(picks)]
+        self._filled = 0
+        self._has_motion = False
+        self._window_hops = spec.window_hops
+        self.hops = 0
+        self.collector: Collector | None = None
+        self.calibrate(None)
+
+    @property
+    def samples_wanted(self) -> int:
+        """How many more samples complete the next hop."""
+        return self.resampler.hop_length - self._filled
+
+    def feed(self, data: Floats, motion: Floats | None = None) -> Iterator[int]:
+        """Take samples (electrode, time). At each whole window, yield how many electrodes are bad in it.
+
+        The window's features are then `features.values`, less `reference`.
+        """
+        start, end = 0, data.shape[1]
+        while start < end:
+            filled, count = self._filled, self.resampler.hop_length
+            taken = min(end - start, count - filled)
+            self._inlet[:, filled : filled + taken] = data[self._rows, start : start + taken]
+            if motion is not None:
+                self._has_motion = True
+                self._motion.inlet[filled : filled + taken] = motion[:, start : start + taken].T
+            start += taken
+            self._filled = (filled + taken) % count
+            if not self._filled:
+                bad = self._hop(count)
+                if self.hops >= self._window_hops:
+                    yield bad
+
+    def _hop(self, count: int) -> int:
+        raw, block = self.resampler.inlet, self.resampler.block
+        self.conditioner.push(raw, count, self.contact.push(raw, count))
+        self.resampler.push()
+        if self.collector:
+            self.collector.hold(block)
+        bad = self.gate.push(block, self._has_motion and self._motion.push(count))
+        for stage in self.features.stages:
+            stage.push(block, self._verdicts)
+        self.hops += 1
+        return bad
+
+    def calibrate(self, calibration: Calibration | None, *, just_taken: bool = False) -> None:
+        """Rebuild the stages that depend on the baseline, and play the baseline through them.
+
+        If it was `just_taken` it ends at the present hop, and the stages carry on from there.
+        """
+        baseline = calibration.signal_for(self.spec) if calibration else []
+        self.features = Features(self.spec, baseline)
+        self.reference = np.zeros(len(self.spec.features))
+        windows = 0
+        for stretch in baseline:
+            self._clear_features()
+            for hop, block in enumerate(stretch, start=1):
+                for stage in self.features.stages:
+                    stage.push(block, np.zeros_like(self._verdicts))
+                if hop >= self._window_hops and self.spec.subtract_baseline:
+                    windows += 1
+                    self.reference += (self.features.values - self.reference) / windows
+        if not just_taken:
+            self._clear_features()
+
+    def _clear_features(self) -> None:
+        for stage in self.features.stages:
+            stage.push(np.zeros_like(self.resampler.block), np.full_like(self._verdicts, GAP))

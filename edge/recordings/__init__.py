@@ -1,0 +1,50 @@
+"""Recordings, recognised by their content.
+
+A format is one module, listed in `FORMATS`, with `recognises(head, path)` and `read(path)`.
+"""
+
+import importlib
+import struct
+from pathlib import Path
+
+from edge.errors import InputError
+from edge.recordings import limits
+from edge.recordings.recording import Event, Recording
+
+__all__ = ["Event", "Recording", "read"]
+
+FORMATS = ("edf", "flight")
+_HEAD_BYTES = 65_536
+
+
+def read(path: str | Path) -> Recording:
+    """Read the EEG of a recording, in microvolts."""
+    path = Path(path)
+    try:
+        head = _head(path)
+        for name in FORMATS:
+            reader = importlib.import_module(f"{__name__}.{name}")
+            if reader.recognises(head, path):
+                recording: Recording = reader.read(path)
+                if not recording.data.size:
+                    raise InputError(f"{path} holds no samples. Check that the recording was started.")
+                return recording
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the name.") from error
+    except MemoryError as error:
+        raise InputError(f"{path} does not fit in this machine's memory. Split it, or use a larger one.") from error
+    except (ValueError, LookupError, ArithmeticError, SyntaxError, struct.error) as error:
+        raise InputError(f"{path} is damaged ({error}). Copy or export it again.") from error
+    raise InputError(f"{path} is not a recording in a format that pilotload knows. Export it as EDF or BDF.")
+
+
+def _head(path: Path) -> bytes:
+    if path.stat().st_size > limits.MAX_FILE_BYTES:
+        raise InputError(f"{path} is over the limit of {limits.MAX_FILE_BYTES >> 30} GiB. Split it.")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if not head:
+        raise InputError(f"{path} is empty. Copy it again, or choose another file.")
+    return head

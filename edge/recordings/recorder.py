@@ -1,0 +1,137 @@
+"""Writes a flight as XDF. docs/formats.md describes the streams."""
+
+import json
+import logging
+import re
+import shutil
+import struct
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.arrays import Mask
+from edge.chunk import Chunk, Source
+from edge.errors import InputError
+from edge.estimate import Estimate
+from edge.recordings import xdf_chunks as xdf
+from edge.recordings.journal import Journal
+
+FORMAT_VERSION = 1
+EEG, MOTION, MARKERS, ESTIMATES, GAPS = range(1, 6)
+LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
+_BOUNDARY_SECONDS = 10
+log = logging.getLogger("pilotload")
+
+
+def destination(path: Path) -> Path:
+    """The file to create. In a folder it takes the next number, since a Pi's clock cannot be trusted."""
+    if path.is_dir():
+        taken = (re.match(r"flight-(\d+)", entry.name) for entry in path.iterdir())
+        return path / f"flight-{1 + max((int(found[1]) for found in taken if found), default=0):04d}.xdf"
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists, and a recording is never overwritten. Give a new name, or a folder.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it, or record somewhere else.")
+    return path
+
+
+def hours_of_space(folder: Path, electrodes: int, rate_hz: float) -> float:
+    sample_bytes = xdf.sample_type(electrodes).itemsize + xdf.sample_type(3).itemsize
+    return shutil.disk_usage(folder).free / ((rate_hz * sample_bytes + 2500) * 3600)
+
+
+class Recorder:
+    """Stamps are seconds from the first sample, by sample count. Lost samples are left out, and listed as gaps."""
+
+    def __init__(self, path: Path, source: Source, header: dict[str, Any]) -> None:
+        self.path = destination(path)
+        self._rate, self._electrodes = source.rate, len(source.channels)
+        hours = self.hours_left()
+        if hours < LEAST_HOURS:
+            raise InputError(f"{self.path.parent} has room for only {60 * hours:.0f} minutes. Free some space.")
+        if hours < COMFORTABLE_HOURS:
+            log.warning("%s has room for only %.1f hours of recording.", self.path.parent, hours)
+        self._streams = _stream_headers(source)
+        self._counts = dict.fromkeys(self._streams, 0)
+        self._next_boundary = 0.0
+        self._seconds = 0.0
+        header = {"format_version": FORMAT_VERSION, "start": datetime.now().astimezone().isoformat()} | header
+        opening = [
+            xdf.MAGIC,
+            xdf.chunk(xdf.FILE_HEADER, xdf.xml({"version": "1.0", "pilotload": json.dumps(header)})),
+        ]
+        opening += [xdf.chunk(xdf.STREAM_HEADER, xdf.xml(fields), stream) for stream, fields in self._streams.items()]
+        opening += [xdf.chunk(xdf.CLOCK_OFFSET, struct.pack("<dd", 0, 0), stream) for stream in self._streams]
+        self._journal = Journal(self.path, b"".join(opening), patient=not source.live)
+
+    @property
+    def dropped(self) -> int:
+        return self._journal.dropped
+
+    @property
+    def problem(self) -> str | None:
+        return self._journal.problem
+
+    def hours_left(self) -> float:
+        return hours_of_space(self.path.parent, self._electrodes, self._rate)
+
+    def status(self) -> dict[str, Any]:
+        return {"file": str(self.path), "problem": self.problem}
+
+    def add_chunk(self, position: int, chunk: Chunk, lost: Mask) -> None:
+        times = np.arange(position, position + len(chunk)) / self._rate
+        self._seconds = times[-1]
+        parts, kept = [], ~lost
+        if count := int(np.count_nonzero(kept)):
+            parts.append(self._counted(EEG, count, xdf.numbers(EEG, times[kept], chunk.data[:, kept])))
+            if chunk.motion is not None:
+                parts.append(self._counted(MOTION, count, xdf.numbers(MOTION, times[kept], chunk.motion[:, kept])))
+        if count < len(chunk):
+            starts, ends = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).T
+            parts.append(
+                self._counted(GAPS, len(starts), xdf.numbers(GAPS, times[starts], (ends - starts)[None].astype(float)))
+            )
+        parts += [self._counted(MARKERS, 1, xdf.string(MARKERS, times[i], label)) for i, label in chunk.markers]
+        if self._seconds >= self._next_boundary:
+            self._next_boundary = self._seconds + _BOUNDARY_SECONDS
+            parts.append(xdf.chunk(xdf.BOUNDARY, xdf.BOUNDARY_BYTES))
+        self._journal.append(b"".join(parts))
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        text = json.dumps(estimate.to_dict(), separators=(",", ":"))
+        self._journal.append(self._counted(ESTIMATES, 1, xdf.string(ESTIMATES, estimate.t, text)))
+
+    def close(self) -> None:
+        for stream, count in self._counts.items():
+            footer = {"first_timestamp": 0, "last_timestamp": self._seconds, "sample_count": count}
+            self._journal.append(xdf.chunk(xdf.STREAM_FOOTER, xdf.xml(footer), stream))
+        self._journal.close()
+
+    def _counted(self, stream: int, samples: int, content: bytes) -> bytes:
+        self._counts[stream] += samples
+        return content
+
+
+def _stream_headers(source: Source) -> dict[int, dict[str, Any]]:
+    def stream(kind: str, labels: list[str], unit: str, rate: float) -> dict[str, Any]:
+        channels = [{"label": label, "type": kind} | ({"unit": unit} if unit else {}) for label in labels]
+        return {
+            "name": f"pilotload {kind}",
+            "type": kind,
+            "channel_count": len(labels),
+            "nominal_srate": rate,
+            "channel_format": "double64" if unit else "string",
+            # This stops pyxdf from smoothing the stamps across a gap.
+            "desc": {"channels": {"channel": channels}, "synchronization": {"can_drop_samples": "true"}},
+        }
+
+    motion = {MOTION: stream("Accelerometer", ["X", "Y", "Z"], "g", source.rate)} if source.has_motion else {}
+    return {
+        EEG: stream("EEG", list(source.channels), "microvolts", source.rate),
+        **motion,
+        MARKERS: stream("Markers", ["label"], "", 0),
+        ESTIMATES: stream("Estimates", ["json"], "", 0),
+        GAPS: stream("Gaps", ["lost"], "samples", 0),
+    }

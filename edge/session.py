@@ -1,0 +1,150 @@
+"""One run: samples go from the source to the recorder first, then to the monitor, whose estimates go out.
+
+Acquisition has the calling thread to itself. The monitor and each outlet sit behind their own queue.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edge.calibration import Calibration
+from edge.chunk import Chunk, Source, lost_columns
+from edge.estimate import Estimate
+from edge.monitor import Monitor
+from edge.recordings import Event
+from edge.recordings.recorder import Recorder
+from edge.worker import Worker
+
+RECALIBRATE = "recalibrate"
+"""A marker with this label retakes the calibration, live and in a replay alike."""
+Message = Estimate | Event
+
+_HOP_SECONDS = 0.25
+_MONITOR_QUEUE = 4096
+_OUTLET_QUEUE = 256
+_CLOSE_SECONDS = 1.0
+log = logging.getLogger("pilotload")
+
+
+class _Delivery(NamedTuple):
+    position: int
+    chunk: Chunk
+    arrived: float
+
+
+class Session:
+    def __init__(self, source: Source, monitor: Monitor | None, recorder: Recorder | None = None) -> None:
+        self.source, self.monitor, self.recorder = source, monitor, recorder
+        self.position = self.lost_samples = 0
+        self.states: Counter[str] = Counter()
+        self.stopping = threading.Event()
+        self.taps: list[Callable[[Chunk], None]] = []
+        """Called on the acquisition thread after every read, so each must be quick and never raise."""
+        self.on_calibrated: Callable[[Calibration], object] | None = None
+        self._outlets: list[Worker[Message]] = []
+        self._markers: deque[str] = deque(maxlen=1000)
+        self._monitored = 0
+        self._calibration = monitor and monitor.calibration
+        capacity = _MONITOR_QUEUE if source.live else 2
+        self._estimator = Worker("monitor", self._estimate, capacity, patient=not source.live)
+
+    def add_outlet(self, name: str, send: Callable[[Message], None]) -> Worker[Message]:
+        self._outlets.append(Worker(name, send, _OUTLET_QUEUE, patient=not self.source.live))
+        return self._outlets[-1]
+
+    def mark(self, label: str) -> None:
+        """Put a marker on the next sample. Safe from any thread or signal handler."""
+        self._markers.append(label)
+
+    def stop(self) -> None:
+        """End the run soon. Safe from any thread or signal handler."""
+        for worker in self._outlets:
+            worker.patient = False
+        self.stopping.set()
+
+    def dropped(self) -> dict[str, int]:
+        """What each consumer has missed: chunks for the monitor and recording, messages for an outlet."""
+        counts = {"monitor": self._estimator.dropped} | {outlet.name: outlet.dropped for outlet in self._outlets}
+        counts["recording"] = self.recorder.dropped if self.recorder else 0
+        return {name: count for name, count in counts.items() if count}
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "seconds": self.position / self.source.rate,
+            "lost_samples": self.lost_samples,
+            "dropped": self.dropped(),
+            "recording": self.recorder.status() if self.recorder else None,
+        }
+
+    def run(self, duration_seconds: float | None = None) -> None:
+        rate, hop = self.source.rate, self.source.rate * _HOP_SECONDS
+        end = math.ceil(duration_seconds * rate) if duration_seconds else math.inf
+        try:
+            while self.position < end and not self.stopping.is_set():
+                chunk = self.source.read(math.ceil((self.position // hop + 1) * hop) - self.position)
+                if chunk is None:
+                    break
+                if len(chunk):
+                    self._take(chunk if self.position + len(chunk) <= end else chunk.first(int(end) - self.position))
+                for tap in self.taps:
+                    tap(chunk)
+        finally:
+            self._close()
+
+    def _take(self, chunk: Chunk) -> None:
+        arrived = time.monotonic()
+        while self._markers:
+            chunk.markers = (*chunk.markers, (len(chunk) - 1, self._markers.popleft()))
+        lost = lost_columns(chunk.data)
+        if self.recorder:
+            self.recorder.add_chunk(self.position, chunk, lost)
+        self._estimator.offer(_Delivery(self.position, chunk, arrived))
+        self.position += len(chunk)
+        self.lost_samples += int(np.count_nonzero(lost))
+
+    def _estimate(self, delivery: _Delivery) -> None:
+        position, rest, arrived = delivery
+        while self._monitored < position:  # What a full queue dropped is a gap to the monitor.
+            self._push(Chunk.lost(len(rest.data), min(position - self._monitored, 10_000)), arrived)
+        for column, label in sorted(rest.markers, key=lambda marker: marker[0]):
+            before = position + column - self._monitored
+            self._push(rest.first(before), arrived)
+            rest = rest.after(before)
+            if label == RECALIBRATE and self.monitor:
+                self.monitor.recalibrate()
+            self.publish(Event((position + column) / self.source.rate, label))
+        self._push(rest, arrived)
+
+    def _push(self, chunk: Chunk, arrived: float) -> None:
+        self._monitored += len(chunk)
+        if not self.monitor:
+            return
+        for estimate in self.monitor.push(chunk.data, chunk.motion):
+            if self.source.live:
+                estimate.latency_ms = round(1000 * (time.monotonic() - arrived), 3)
+            self.states[estimate.state] += 1
+            self.publish(estimate)
+            if self.recorder:
+                self.recorder.add_estimate(estimate)
+        if self.monitor.calibration is not self._calibration:
+            self._calibration = self.monitor.calibration
+            if self._calibration and self.on_calibrated:
+                self.on_calibrated(self._calibration)
+
+    def publish(self, message: Message) -> None:
+        for outlet in self._outlets:
+            outlet.offer(message)
+
+    def _close(self) -> None:
+        self._estimator.close(_CLOSE_SECONDS)
+        if self.recorder:
+            self.recorder.close()
+        self.source.close()
+        for outlet in self._outlets:
+            outlet.close(_CLOSE_SECONDS)

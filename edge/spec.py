@@ -1,0 +1,100 @@
+"""What a model file says about itself. docs/formats.md describes each field."""
+
+import json
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+FORMAT_VERSION = 1
+MAX_ELECTRODES = 256
+
+
+class Feature(NamedTuple):
+    family: str
+    kind: str
+    electrodes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {'/'.join(self.electrodes)}"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Where the quality gate draws its lines. Amplitudes are microvolts."""
+
+    bridge_seconds: float = 0.05
+    lost_fraction: float = 0.25
+    stuck_seconds: float = 0.1
+    flat_rms: float = 0.05
+    mains_rms: float = 500.0
+    lone_mains_rms: float = 100.0
+    muscle_rms: float = 20.0
+    movement_peak: float = 300.0
+    blink_peak: float = 600.0
+    jolt_g: float = 0.35
+
+
+@dataclass(frozen=True)
+class SignalSpec:
+    """Everything between the headset and the model's input."""
+
+    channels: tuple[str, ...]
+    families: dict[str, dict[str, Any]]
+    features: tuple[Feature, ...]
+    rate_hz: int = 128
+    hop_seconds: float = 0.25
+    window_seconds: float = 2.0
+    highpass_hz: float = 0.5
+    top_hz: float = 45.0
+    mains_hz: tuple[float, ...] = (50.0, 60.0)
+    limits: Limits = Limits()
+    cleaning: str = "none"
+    asr_cutoff: float = 20.0
+    calibration: str = "baseline"
+    subtract_baseline: bool = True
+
+    @property
+    def hop_samples(self) -> int:
+        return round(self.rate_hz * self.hop_seconds)
+
+    @property
+    def window_hops(self) -> int:
+        return round(self.window_seconds / self.hop_seconds)
+
+    @property
+    def spare_electrodes(self) -> int:
+        """How many electrodes may be bad while an estimate is still made."""
+        count = len(self.channels)
+        return 0 if count < 4 else max(1, count // 6)
+
+    def keeping(self, features: tuple[Feature, ...]) -> "SignalSpec":
+        """The same path, computing only `features`."""
+        used = {feature.family for feature in features}
+        families = {name: settings for name, settings in self.families.items() if name in used}
+        return replace(self, features=features, families=families)
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    signal: SignalSpec
+    classes: tuple[str, ...]
+    recipe: str
+    smoothing_seconds: float
+    sharpness: float = 1.0
+    repair: dict[str, Any] | None = None
+    description: str = ""
+    score: dict[str, Any] = field(default_factory=dict)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), separators=(",", ":"), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> "ModelSpec":
+        model = json.loads(text)
+        signal = model["signal"]
+        signal |= {
+            "channels": tuple(signal["channels"]),
+            "features": tuple(Feature(a, b, tuple(c)) for a, b, c in signal["features"]),
+            "mains_hz": tuple(signal["mains_hz"]),
+            "limits": Limits(**signal["limits"]),
+        }
+        return cls(**model | {"signal": SignalSpec(**signal), "classes": tuple(model["classes"])})

@@ -1,0 +1,52 @@
+"""Text files as people save them: any usual encoding, line ending and decimal mark."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+from typing import TextIO
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+WINDOWS_CODE_PAGE = "cp1252"
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that a file's first bytes mark or imply."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if 4 * head[:400].count(0) > len(head[:400]):
+        return "utf-16-le" if head[1:400:2].count(0) > head[0:400:2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return WINDOWS_CODE_PAGE
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    return content.decode(encoding_of(content), errors="replace")
+
+
+def open_text(path: Path) -> TextIO:
+    """For a file too large to decode at once."""
+    with path.open("rb") as file:
+        return path.open(encoding=encoding_of(file.read(65_536)), errors="replace")
+
+
+def number(text: str, *, decimal_comma: bool = False) -> float:
+    """Read `1.5` or `1,5`. Unless the file is known to use a `decimal_comma`, `1,500` is ambiguous."""
+    plain = text.strip().replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain.replace(",", "."))):
+        raise ValueError("is not a number. Write one like 12.5")
+    if _MAYBE_THOUSANDS.fullmatch(plain) and not decimal_comma:
+        raise ValueError(f"could mean {plain.replace(',', '')} or {value:g}. Write one of those")
+    return value
