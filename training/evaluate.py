@@ -1,0 +1,82 @@
+"""Scoring a recipe on data that it has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge.errors import InputError
+from training.cautions import cautions
+from training.playback import Predictions, cross_validate
+from training.recipe import Recipe, load_recipe
+from training.scores import Tally, summarise
+from training.splits import SHUFFLED, Split, make_split
+from training.study import read_study
+from training.windows import Windows, choose_channels, extract
+
+
+class Result(dict[str, Any]):
+    """What the command prints with --json. Its keys can also be read as attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    windows: Windows
+    predictions: Predictions
+    result: Result
+
+
+def prepare(
+    study: str | Path,
+    channels: str | Sequence[str] | None,
+    recipe: Recipe,
+    classes: str | Sequence[str] | None,
+) -> Windows:
+    table = read_study(study, classes)
+    return extract(table, recipe.signal_spec(choose_channels(table, channels), table.has_baselines))
+
+
+def score(recipe: Recipe, windows: Windows, split: Split, *, also_uncalibrated: bool = True) -> Evaluation:
+    predictions = cross_validate(recipe, windows, split)
+    if not np.isfinite(predictions.smoothed[predictions.settled]).any():
+        raise InputError(f"No held-out window of {windows.study.path} has usable signal. Check the recordings.")
+    uncalibrated = None
+    if also_uncalibrated and windows.spec.subtract_baseline:
+        plain = cross_validate(recipe, windows.uncalibrated(), split)
+        uncalibrated = Tally(windows, plain.smoothed, plain.settled).accuracy()
+    result = Result(
+        recipe=recipe.name,
+        channels=list(windows.spec.channels),
+        classes=list(windows.study.classes),
+        split=split.name,
+        per_person=split.per_person,
+        leaky=split.name == SHUFFLED,
+        folds=len(split.folds),
+        **summarise(windows, predictions),
+        uncalibrated=uncalibrated,
+        warnings=cautions(windows, split),
+    )
+    return Evaluation(windows, predictions, result)
+
+
+def evaluate(
+    study: str | Path,
+    *,
+    channels: str | Sequence[str] | None = None,
+    recipe: str | Path | Recipe = "default",
+    split: str | None = None,
+    classes: str | Sequence[str] | None = None,
+    per_person: bool = False,
+    folds: int | None = None,
+) -> Evaluation:
+    recipe = load_recipe(recipe)
+    windows = prepare(study, channels, recipe, classes)
+    return score(recipe, windows, make_split(windows, split, per_person, folds))

@@ -1,0 +1,126 @@
+"""A recipe: the filters, features, selection and classifier of a method, written as TOML."""
+
+import logging
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from edge import features, text
+from edge.errors import InputError
+from edge.spec import SignalSpec
+
+_FOLDER = Path(__file__).with_name("recipes")
+_MAX_BYTES = 2**20
+_SIGNAL_RANGES = {
+    "rate_hz": (32, 1024),
+    "window_seconds": (0.5, 30),
+    "highpass_hz": (0.05, 8),
+    "top_hz": (8, 450),
+    "asr_cutoff": (2, 1000),
+}
+_CLEANINGS = ("none",)
+log = logging.getLogger("pilotload")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    description: str = ""
+    smoothing_seconds: float = 6.0
+    stride_seconds: float = 0.25
+    """The least time between two training windows."""
+    max_windows: int = 0
+    """A fit takes at most this many windows, evenly spread. 0 takes all."""
+    signal: dict[str, Any] = field(default_factory=dict)
+    features: dict[str, dict[str, Any]] = field(default_factory=dict)
+    selection: dict[str, Any] = field(default_factory=dict)
+    classifier: dict[str, Any] = field(default_factory=dict)
+
+    def signal_spec(self, channels: tuple[str, ...], has_baselines: bool) -> SignalSpec:
+        """The path that computes every feature which this recipe offers on `channels`."""
+        spec = replace(SignalSpec(channels, {}, ()), **self.signal)
+        families = {}
+        for name, options in self.features.items():
+            family = features.family(name)
+            families[name] = family.design(family.DEFAULTS | options, spec)
+            spec = replace(spec, features=(*spec.features, *family.catalogue(families[name], spec)))
+        if not spec.features:
+            raise InputError(f"The recipe {self.name} has no features on {' '.join(channels)}. Add electrodes.")
+        spec = replace(spec, families=families).keeping(spec.features)
+        if not has_baselines:
+            spec = replace(spec, subtract_baseline=False)
+        return replace(spec, calibration="baseline" if spec.subtract_baseline else "none")
+
+
+def built_in() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def load_recipe(name: "str | Path | Recipe") -> Recipe:
+    """A built-in recipe by its name, or the user's own by its path."""
+    if isinstance(name, Recipe):
+        return name
+    recipe = Recipe(Path(name).stem, **_read(str(name), depth=0))
+    _check(recipe)
+    return recipe
+
+
+def _read(name: str, depth: int) -> dict[str, Any]:
+    path = _FOLDER / f"{name.lower()}.toml" if name.lower() in built_in() else Path(name)
+    if not path.is_file():
+        raise InputError(f"There is no recipe '{name}'. Give a TOML file, or one of: {', '.join(built_in())}.")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path} is too large to be a recipe. Check the name.")
+    try:
+        table = tomllib.loads(text.decode(path.read_bytes()))
+    except (tomllib.TOMLDecodeError, OSError) as error:
+        raise InputError(f"Cannot read {path} as TOML: {error}. Correct it.") from error
+    known = {"extends": "", **{f.name: getattr(Recipe(""), f.name) for f in fields(Recipe)[1:]}}
+    check_options(table, known, str(path))
+    if "extends" not in table:
+        return table
+    if depth > 8:
+        raise InputError(f"The recipe {path} extends itself. Extend a built-in recipe instead.")
+    parent = table.pop("extends")
+    base = _read(parent if parent.lower() in built_in() else str(path.parent / parent), depth + 1)
+    return base | table | {"signal": base.get("signal", {}) | table.get("signal", {})}
+
+
+def check_options(given: Any, defaults: Mapping[str, Any], where: str) -> None:
+    """Each option must be known, and of the same kind as its default."""
+    if not isinstance(given, dict):
+        raise InputError(f"{where} must be a table of settings, but is {given!r}.")
+    for name, value in given.items():
+        check_choice(name, defaults, f"setting in {where}")
+        kind = type(defaults[name])
+        if type(value) not in ((int, float) if kind is float else (kind,)):
+            raise InputError(f"In {where}, {name} is {value!r}. Give a value like {defaults[name]!r}.")
+        if kind in (int, float) and not 0 <= value < float("inf"):
+            raise InputError(f"In {where}, {name} is {value!r}. Give a number that is not negative.")
+
+
+def check_choice(name: Any, choices: Collection[str], kind: str) -> None:
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(f"'{name}' is no {kind}. Choose from: {', '.join(choices)}.")
+
+
+def _check(recipe: Recipe) -> None:
+    blank = SignalSpec((), {}, ())
+    settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline")
+    check_options(recipe.signal, {name: getattr(blank, name) for name in settable}, f"[signal] of {recipe.name}")
+    spec = replace(blank, **recipe.signal)
+    check_choice(spec.cleaning, _CLEANINGS, "cleaning")
+    for name, (least, most) in _SIGNAL_RANGES.items():
+        if not least <= getattr(spec, name) <= most:
+            raise InputError(f"In {recipe.name}, {name} is {getattr(spec, name)}. Give {least} to {most}.")
+    if spec.rate_hz % 4 or spec.window_seconds % spec.hop_seconds or spec.top_hz > spec.rate_hz / 2:
+        raise InputError(
+            f"In {recipe.name}, make rate_hz a multiple of 4 and at least twice top_hz, "
+            f"and window_seconds a multiple of {spec.hop_seconds}."
+        )
+    if not recipe.features or not recipe.classifier:
+        raise InputError(f'The recipe {recipe.name} needs [features] and [classifier], or extends = "default".')
+    for name, options in recipe.features.items():
+        check_options(options, features.family(name).DEFAULTS, f"[features.{name}] of {recipe.name}")

@@ -1,0 +1,139 @@
+"""Figures from held-out predictions. Every person and every class weighs the same."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.metrics import roc_auc_score
+
+from edge.arrays import Floats, Ints, Mask
+from training.playback import Predictions
+from training.windows import Windows
+
+_RESAMPLES = 2000
+_CALIBRATION_BINS = 10
+
+
+def balanced_accuracy(confusion: Floats) -> float:
+    """From counts (person, true class, estimated class)."""
+    return float(np.mean(np.diagonal(_mean_rates(confusion))[confusion.sum(axis=(0, 2)) > 0]))
+
+
+def _mean_rates(confusion: Floats) -> Floats:
+    """Each true class's row as shares, averaged over the people who have that class."""
+    totals = confusion.sum(axis=2, keepdims=True)
+    return np.asarray((confusion / np.maximum(totals, 1)).sum(axis=0) / np.maximum((totals > 0).sum(axis=0), 1))
+
+
+class Tally:
+    """What was estimated in each block, which is all that accuracy, its interval and its chance level need."""
+
+    def __init__(self, windows: Windows, probabilities: Any, scored: Mask) -> None:
+        self.rows = np.flatnonzero(scored & np.isfinite(probabilities[:, 0]))
+        self.classes = probabilities.shape[1]
+        blocks, first, block_of = np.unique(windows.block[self.rows], return_index=True, return_inverse=True)
+        self.counts = np.zeros((len(blocks), self.classes))
+        np.add.at(self.counts, (block_of, probabilities[self.rows].argmax(axis=1)), 1)
+        self.labels = windows.label[self.rows[first]]
+        names = [windows.study.blocks[block].person for block in blocks]
+        self.people = list(dict.fromkeys(names))
+        self.person_of = np.array([self.people.index(name) for name in names], np.int64)
+        self._block_of = block_of
+
+    def confusion(self, labels: Ints | None = None, blocks: Any = slice(None)) -> Floats:
+        counts = np.zeros((len(self.people), self.classes, self.classes))
+        labels = self.labels if labels is None else labels
+        np.add.at(counts, (self.person_of[blocks], labels[blocks]), self.counts[blocks])
+        return counts
+
+    def accuracy(self) -> float:
+        return balanced_accuracy(self.confusion())
+
+    def per_person(self) -> dict[str, float]:
+        return {name: balanced_accuracy(own[None]) for name, own in zip(self.people, self.confusion(), strict=True)}
+
+    def interval(self) -> list[float]:
+        """95%, by resampling people; or blocks, where there is one person."""
+        random, confusion = np.random.default_rng(0), self.confusion()
+        units = len(self.people) if len(self.people) > 1 else len(self.labels)
+        draws = random.integers(units, size=(_RESAMPLES, units))
+        if len(self.people) > 1:
+            scores = [balanced_accuracy(confusion[draw]) for draw in draws]
+        else:
+            scores = [balanced_accuracy(self.confusion(blocks=draw)) for draw in draws]
+        low, high = np.percentile(scores, [2.5, 97.5])
+        # A bootstrap of a few units is too narrow; widen it as Student's t widens the normal.
+        widening = stats.t.ppf(0.975, max(units - 1, 1)) / 1.96 * np.sqrt(units / max(units - 1, 1))
+        centre = self.accuracy()
+        return np.clip(centre + widening * np.array([low - centre, high - centre]), 0, 1).tolist()
+
+    def permuted(self) -> Floats:
+        """Accuracy with whole blocks' labels permuted within each person, or across people who have one class."""
+        random = np.random.default_rng(0)
+        varied = (self.confusion().sum(axis=2) > 0).sum(axis=1).max() > 1
+        pools = self.person_of if varied else np.zeros_like(self.person_of)
+        slots, labels, scores = np.argsort(pools, kind="stable"), self.labels.copy(), []
+        for _ in range(_RESAMPLES):
+            labels[slots] = self.labels[np.lexsort((random.random(len(pools)), pools))]
+            scores.append(balanced_accuracy(self.confusion(labels)))
+        return np.array(scores)
+
+    def weights(self) -> Floats:
+        """A weight for each of `rows`, such that classes, and people within a class, count alike."""
+        totals = self.confusion().sum(axis=2)
+        of_block = 1 / (totals[self.person_of, self.labels] * (totals > 0).sum(axis=0)[self.labels])
+        return np.asarray(of_block[self._block_of] / of_block[self._block_of].sum())
+
+
+def reliability(probabilities: Floats, labels: Ints, weights: Floats) -> list[dict[str, float]]:
+    """How often the estimate was right, in bins of how sure it was."""
+    confidence, right = probabilities.max(axis=1), probabilities.argmax(axis=1) == labels
+    bins = np.minimum((confidence * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
+    return [
+        {
+            "share": float(weights[inside].sum()),
+            "confidence": float(np.average(confidence[inside], weights=weights[inside])),
+            "accuracy": float(np.average(right[inside], weights=weights[inside])),
+        }
+        for inside in (bins == number for number in np.unique(bins))
+    ]
+
+
+def summarise(windows: Windows, predictions: Predictions) -> dict[str, Any]:
+    tally = Tally(windows, predictions.smoothed, predictions.settled)
+    accuracy, permuted, rates = tally.accuracy(), tally.permuted(), _mean_rates(tally.confusion())
+    recall = np.diagonal(rates)
+    precision = recall / np.maximum(rates.sum(axis=0), 1e-12)
+    probabilities, labels, weights = (
+        predictions.smoothed[tally.rows],
+        windows.label[tally.rows],
+        tally.weights(),
+    )
+    present = np.unique(labels)
+    areas = [
+        roc_auc_score(labels == k, probabilities[:, k], sample_weight=weights) for k in present if len(present) > 1
+    ]
+    bins = reliability(probabilities, labels, weights)
+    covered = np.isfinite(predictions.single[:, 0])
+    return {
+        "balanced_accuracy": accuracy,
+        "interval": tally.interval(),
+        "chance": float(permuted.mean()),
+        "chance_95": float(np.percentile(permuted, 95)),
+        "p_value": float((1 + (permuted >= accuracy - 1e-12).sum()) / (1 + len(permuted))),
+        "coverage": float(covered[predictions.tested].mean()),
+        "coverage_by_class": {
+            name: float(covered[predictions.tested & (windows.label == rank)].mean())
+            for rank, name in enumerate(windows.study.classes)
+        },
+        "per_window": Tally(windows, predictions.single, predictions.settled).accuracy(),
+        "with_transitions": Tally(windows, predictions.smoothed, predictions.tested).accuracy(),
+        "precision": float(precision.mean()),
+        "recall": float(recall.mean()),
+        "f1": float(np.mean(2 * precision * recall / np.maximum(precision + recall, 1e-12))),
+        "roc_auc": float(np.mean(areas)) if areas else None,
+        "calibration_error": sum(b["share"] * abs(b["confidence"] - b["accuracy"]) for b in bins),
+        "reliability": bins,
+        "confusion": tally.confusion().sum(axis=0).astype(int).tolist(),
+        "people": tally.per_person(),
+    }

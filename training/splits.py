@@ -1,0 +1,99 @@
+"""Which windows are held out together."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.arrays import Ints, Mask
+from edge.errors import InputError
+from training.tables import column_name
+from training.windows import Windows
+
+SHUFFLED = "shuffled"
+# Up to this many groups are held out one at a time. Beyond it they share folds, so that cost stays linear.
+MAX_FOLDS = 24
+_BLOCK_FOLDS = 5
+log = logging.getLogger("pilotload")
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str
+    per_person: bool
+    folds: list[tuple[Ints, Ints]]
+    """The training rows and the test rows of each."""
+    notes: tuple[str, ...] = ()
+
+
+def make_split(windows: Windows, name: str | None, per_person: bool = False, folds: int | None = None) -> Split:
+    """`name` is a column. Left out, it is the strictest that the study allows."""
+    if folds is not None and folds < 2:
+        raise InputError(f"--folds is {folds}. Give 2 or more.")
+    people = windows.groups("person")
+    name = column_name(name) if name else None
+    if name and name not in (known := dict.fromkeys(["person", "session", "block", SHUFFLED, *windows.study.columns])):
+        raise InputError(f"{windows.study.path} has no column '{name}' to split by. Choose from: {', '.join(known)}.")
+    if name == "person" and per_person:
+        raise InputError("A model per person cannot hold out people. Use --split session or --split block.")
+    one_person = len(np.unique(people)) == 1
+    if name is None or (name == "person" and one_person):
+        candidates = ["session", "block"] if one_person or per_person else ["person", "session", "block"]
+    else:
+        candidates = [name]
+    everything = np.arange(len(people))
+    pools = [everything[people == person] for person in np.unique(people)] if per_person else [everything]
+    for candidate in candidates:
+        made = [list(_folds(windows, pool, candidate, folds)) for pool in pools]
+        whole = [pool for pool in made if all(_teaches_all(windows, train) for train, _ in pool)]
+        if 2 * len(whole) > len(made) or (whole and candidate == candidates[-1]):
+            notes = []
+            if candidate != (name or "person") and not per_person:
+                reason = "The study has one person" if one_person else "Holding out people leaves a class untaught"
+                notes.append(
+                    f"{reason}, so each {candidate} is held out instead. This says nothing about a new person."
+                )
+            if len(whole) < len(made):
+                notes.append(f"{len(made) - len(whole)} of {len(made)} people have too few blocks, and are left out.")
+            return Split(candidate, per_person, [fold for pool in whole for fold in pool], tuple(notes))
+    raise TooFewGroupsError(
+        f"Holding out each {candidates[-1]} of {windows.study.path} leaves a class with nothing usable to train on. "
+        f"Each class needs usable signal in more than one {candidates[-1]}: label more, or choose another --split."
+    )
+
+
+class TooFewGroupsError(InputError):
+    """The study can be trained on, perhaps, but not scored in this way."""
+
+
+def _teaches_all(windows: Windows, rows: Ints) -> bool:
+    return len(np.unique(windows.label[rows[windows.clean[rows]]])) == len(windows.study.classes)
+
+
+def _folds(windows: Windows, rows: Ints, name: str, count: int | None) -> Iterator[tuple[Ints, Ints]]:
+    if name == SHUFFLED:
+        fold_of = np.random.default_rng(0).permutation(len(rows)) % (count or _BLOCK_FOLDS)
+    else:
+        count = count or (_BLOCK_FOLDS if name == "block" else MAX_FOLDS)
+        fold_of = deal(windows.groups(name)[rows], windows.label[rows], count)
+    for fold in np.unique(fold_of):
+        train, test = rows[fold_of != fold], rows[fold_of == fold]
+        yield (train if name == SHUFFLED else train[~_borders_on(windows, train, test)]), test
+
+
+def deal(groups: Ints, labels: Ints, count: int) -> Ints:
+    """A fold for each window. Groups are dealt out class by class, which keeps the folds balanced."""
+    _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
+    turn = np.argsort(np.argsort(labels[first], kind="stable"))
+    return np.asarray(turn[group_of] % count)
+
+
+def _borders_on(windows: Windows, train: Ints, test: Ints) -> Mask:
+    """The training windows that overlap a test window of the same file, or come within a window of one."""
+    files = {block.file: number for number, block in enumerate(windows.study.blocks)}
+    file_of = np.array([files[block.file] for block in windows.study.blocks])[windows.block]
+    reach = 2 * windows.spec.window_seconds
+    place = file_of * (windows.t.max() + 2 * reach) + windows.t
+    held = np.sort(place[test])
+    return np.searchsorted(held, place[train] - reach, "right") < np.searchsorted(held, place[train] + reach)

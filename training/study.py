@@ -1,0 +1,136 @@
+"""The study table: one row for each labelled span of a recording."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from edge.errors import InputError
+from training.tables import Row, column_name, read_table
+
+BASELINE = "baseline"
+LEVELS = ("low", "medium", "high")
+
+
+@dataclass(frozen=True)
+class Block:
+    row: Row
+    file: Path
+    person: str
+    session: str
+    label: str
+    start: float
+    end: float | None
+
+    def group(self, column: str) -> str:
+        """What this block shares with the others of its group, when a split holds out `column`."""
+        known = {"person": self.person, "session": self.session, "block": f"row {self.row.number}"}
+        return known[column] if column in known else _folded(self.row.required(column_name(column)))
+
+
+@dataclass(frozen=True)
+class Study:
+    """`blocks` are in playing order: session by session, as the table lists them, and by time within a file."""
+
+    path: Path
+    blocks: tuple[Block, ...]
+    classes: tuple[str, ...]
+
+    @property
+    def has_baselines(self) -> bool:
+        return any(block.label == BASELINE for block in self.blocks)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for block in self.blocks for name in block.row.cells))
+
+    def sessions(self) -> list[list[int]]:
+        """The blocks of each person's each session."""
+        sessions = defaultdict(list)
+        for index, block in enumerate(self.blocks):
+            sessions[block.person, block.session].append(index)
+        return list(sessions.values())
+
+
+def read_study(path: str | Path, classes: str | Sequence[str] | None = None) -> Study:
+    path = Path(path)
+    if path.is_dir():
+        path /= "study.csv"
+    rows = read_table(path, ("file", "person", "label"))
+    named = classes.split(",") if isinstance(classes, str) else list(classes or ())
+    named = [name.strip() for name in named]
+    # The first spelling of a name stands for the rest, or P01 and p01 would be two people.
+    labels = {_folded(name): name for name in (BASELINE, *LEVELS, *named)}
+    people: dict[str, str] = {}
+    sessions: dict[str, str] = {}
+    blocks = [
+        Block(
+            row,
+            _file(row),
+            people.setdefault(_folded(row.required("person")), row["person"]),
+            sessions.setdefault(_folded(row["session"]), row["session"]),
+            labels.setdefault(_folded(row.required("label")), row["label"]),
+            *_span(row),
+        )
+        for row in rows
+    ]
+    return Study(path, _in_playing_order(blocks), _classes(path, blocks, named))
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def _file(row: Row) -> Path:
+    """Tables written on Windows have backslashes, and pay no heed to letter case."""
+    path = row.path.parent
+    for part in Path(row.required("file").replace("\\", "/")).parts:
+        alike = [] if (path / part).exists() or not path.is_dir() else list(path.iterdir())
+        alike = [entry for entry in alike if _folded(entry.name) == _folded(part)]
+        path = alike[0] if len(alike) == 1 else path / part
+    if not path.is_file():
+        raise row.error(f"there is no file {path}. Give its path from the table's folder.")
+    return path.resolve()
+
+
+def _span(row: Row) -> tuple[float, float | None]:
+    start = row.seconds("start") if row["start"] else 0.0
+    end = row.seconds("end") if row["end"] else None
+    if start < 0 or (end is not None and end <= start):
+        raise row.error(f"the span runs from {start:g} to {row['end'] or 'the end'}. It needs 0 <= start < end.")
+    return start, end
+
+
+def _in_playing_order(blocks: list[Block]) -> tuple[Block, ...]:
+    sessions = defaultdict(list)
+    by_file: dict[Path, list[Block]] = defaultdict(list)
+    for block in sorted(blocks, key=lambda block: block.start):
+        earlier = by_file[block.file]
+        if earlier and (earlier[-1].end is None or earlier[-1].end > block.start + 1e-6):
+            raise block.row.error(
+                f"its span overlaps that of row {earlier[-1].row.number} in {block.file.name}. "
+                "Give each moment one label."
+            )
+        earlier.append(block)
+    for block in blocks:
+        in_time = by_file[block.file].pop(0)
+        sessions[in_time.person, in_time.session].append(in_time)
+    return tuple(block for session in sessions.values() for block in session)
+
+
+def _classes(path: Path, blocks: list[Block], named: list[str]) -> tuple[str, ...]:
+    found = list(dict.fromkeys(block.label for block in blocks if block.label != BASELINE))
+    if len(found) < 2:
+        has = f"only one class, '{found[0]}'" if found else "only baseline rows"
+        raise InputError(f"{path} has {has}. Label two or more, such as low and high.")
+    if named and sorted(named) != sorted(found):
+        raise InputError(
+            f"--classes names {','.join(named)}, but {path} has {','.join(found)}. List each of those once."
+        )
+    if not named and not set(found) <= set(LEVELS):
+        raise InputError(
+            f"{path} has the labels {', '.join(found)}, which have no order of their own. "
+            f"List them lowest first, as in --classes {','.join(found)}."
+        )
+    return tuple(named or sorted(found, key=LEVELS.index))

@@ -1,0 +1,124 @@
+"""Small tables that people type: study tables, sheets and forms."""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from edge import text
+from edge.errors import InputError
+
+MAX_BYTES = 32 * 2**20
+_HEADER_WITHIN_ROWS = 50
+_CLOCK_LIKE = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_WITH_UNIT = re.compile(r"(.*?\d)\s*(s|secs?|seconds?|mins?|minutes?)", re.IGNORECASE)
+
+Value = TypeVar("Value")
+Lines = list[tuple[int, list[str]]]
+log = logging.getLogger("pilotload")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Cells are trimmed, and keyed by the column's name in lower case."""
+
+    path: Path
+    number: int
+    cells: dict[str, str]
+    decimal_comma: bool
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, row {self.number}: {problem}")
+
+    def required(self, column: str) -> str:
+        if not self[column]:
+            raise self.error(f"'{column}' is empty. Fill it in, or delete the row.")
+        return self[column]
+
+    def parsed(self, column: str, parse: Callable[[str], Value]) -> Value:
+        cell = self.required(column)
+        try:
+            return parse(cell)
+        except ValueError as error:
+            raise self.error(f"{column} '{cell}' {error}.") from error
+
+    def value(self, column: str) -> float:
+        return self.parsed(column, lambda cell: text.number(cell, decimal_comma=self.decimal_comma))
+
+    def seconds(self, column: str) -> float:
+        """A length of time written as `90`, `90 s`, `1.5 min`, `1:30` or `0:01:30`."""
+        return self.parsed(column, self._seconds)
+
+    def _seconds(self, cell: str) -> float:
+        if clock := _CLOCK_LIKE.fullmatch(cell):
+            return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+        if unit := _WITH_UNIT.fullmatch(cell):
+            return text.number(unit[1], decimal_comma=self.decimal_comma) * (60 if unit[2][0] in "mM" else 1)
+        return text.number(cell, decimal_comma=self.decimal_comma)
+
+
+def column_name(heading: str) -> str:
+    """` Start (s)` as `start`."""
+    return re.sub(r"[\s_-]+", " ", re.sub(r"\((s|sec|seconds)\)|\[s\]", "", heading.casefold())).strip()
+
+
+def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:
+    """The rows under the first line that names every `required` column. `aliases` maps other names to ours."""
+    closest: list[str] = []
+    for delimiter, lines in _readings(path):
+        for position, (_, cells) in enumerate(lines[:_HEADER_WITHIN_ROWS]):
+            names = [column_name(cell) for cell in cells]
+            names = [name if (known := (aliases or {}).get(name, name)) in names else known for name in names]
+            if set(required) <= set(names):
+                return _rows(path, names, lines[position + 1 :], delimiter == ";")
+            if len(set(required) & set(names)) > len(set(required) & set(closest)):
+                closest = names
+    missing = ", ".join(name for name in required if name not in closest)
+    found = f" It has: {', '.join(filter(None, closest))}." if closest else ""
+    raise InputError(f"{path} has no column named {missing}.{found}\nIts header needs: {', '.join(required)}.")
+
+
+def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
+    """The file's lines that hold anything, split in each way that it might be meant."""
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a table. Check the name.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
+    decoded = text.decode(content)
+    if "\0" in decoded:
+        raise InputError(f"{path} is not a text table. Save it as CSV.")
+    if text.encoding_of(content) == text.WINDOWS_CODE_PAGE:
+        log.warning("%s is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8.", path)
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(decoded, newline=None), delimiter=delimiter, skipinitialspace=True)
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error as error:
+            raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from error
+        yield delimiter, [(number, cells) for number, cells in lines if any(cells)]
+
+
+def _rows(path: Path, names: list[str], lines: Lines, decimal_comma: bool) -> list[Row]:
+    for name in filter(None, names):
+        if names.count(name) > 1:
+            raise InputError(f"{path} has two columns named '{name}'. Rename or delete one.")
+    rows = []
+    for number, cells in lines:
+        row = Row(path, number, {n: c for n, c in zip(names, cells, strict=False) if n}, decimal_comma)
+        if any(cells[len(names) :]):
+            raise row.error("it has more cells than the header. Put quotes around any value that holds a comma.")
+        repeats_header = [column_name(cell) for cell in cells] == names
+        if not repeats_header and not (cells[0].startswith("#") and not any(cells[2:])):
+            rows.append(row)
+    if not rows:
+        raise InputError(f"{path} has a header but no rows. Add some.")
+    return rows

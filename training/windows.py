@@ -1,0 +1,230 @@
+"""A study's features, from the same signal path that flies. One recording is in memory at a time."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import electrodes, recordings
+from edge.arrays import Floats, Ints, Mask, Singles
+from edge.calibration import Calibration, Collector
+from edge.errors import InputError
+from edge.monitor import OPENING_SECONDS
+from edge.path import SignalPath, check_rate
+from edge.recordings import Recording
+from edge.spec import SignalSpec
+from training.parallel import each
+from training.study import BASELINE, Block, Study
+
+# A span may overrun its file by this much, since people round.
+_OVERRUN_SECONDS = 0.5
+# Signal played ahead of a span, for the filters to settle as they would have in flight.
+_LEAD_SECONDS = 10.0
+_LEAST_BASELINE_SECONDS = 5.0
+log = logging.getLogger("pilotload")
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Every window that lies inside a labelled block, in playing order."""
+
+    study: Study
+    spec: SignalSpec
+    features: Singles
+    """(window, feature), less the baseline where the spec says so."""
+    bad: Mask
+    """(window, electrode)."""
+    block: Ints
+    t: Floats
+    """The window's end, in seconds of its file."""
+    references: Floats
+    """(block, feature): what was subtracted."""
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def label(self) -> Ints:
+        ranks = {name: rank for rank, name in enumerate(self.study.classes)}
+        return np.array([ranks.get(block.label, -1) for block in self.study.blocks])[self.block]
+
+    @cached_property
+    def clean(self) -> Mask:
+        return np.asarray(~self.bad.any(axis=1))
+
+    def groups(self, column: str) -> Ints:
+        """A number for each window's value in `column`, in order of first appearance."""
+        numbers: dict[str, int] = {}
+        of_block = [
+            -1 if block.label == BASELINE else numbers.setdefault(block.group(column), len(numbers))
+            for block in self.study.blocks
+        ]
+        return np.array(of_block)[self.block]
+
+    def uncalibrated(self) -> "Windows":
+        features = (self.features + self.references[self.block]).astype(np.float32)
+        spec = replace(self.spec, subtract_baseline=False)
+        return replace(self, spec=spec, features=features, references=np.zeros_like(self.references))
+
+
+def choose_channels(study: Study, channels: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Those asked for, or else all that the first recording has."""
+    return electrodes.parse(recordings.read(study.blocks[0].file).channels if channels is None else channels)
+
+
+def extract(study: Study, spec: SignalSpec) -> Windows:
+    sessions = study.sessions()
+    jobs = [([study.blocks[index] for index in session], spec) for session in sessions]
+    parts: dict[int, _Part] = {}
+    notes: list[str] = []
+    for session, (played, said) in zip(sessions, each(_play_session, jobs, "Computing features"), strict=True):
+        parts |= {session[position]: part for position, part in played.items()}
+        notes += said
+    notes = list(dict.fromkeys(notes))
+    for note in notes:
+        log.warning(note)
+    order = sorted(parts)
+    references = np.zeros((len(study.blocks), len(spec.features)))
+    for index in order:
+        references[index] = parts[index].reference
+    if not any(len(part.t) for part in parts.values()):
+        raise InputError(f"No span of {study.path} holds a {spec.window_seconds:g} s window. Label longer spans.")
+    return Windows(
+        study,
+        spec,
+        np.concatenate([parts[index].features for index in order]),
+        np.concatenate([parts[index].bad for index in order]),
+        np.repeat(order, [len(parts[index].t) for index in order]),
+        np.concatenate([parts[index].t for index in order]),
+        references,
+        tuple(notes),
+    )
+
+
+@dataclass(frozen=True)
+class _Part:
+    features: Singles
+    bad: Mask
+    t: Floats
+    reference: Floats
+
+
+def _play_session(blocks: list[Block], spec: SignalSpec) -> tuple[dict[int, _Part], list[str]]:
+    player = _Player(spec)
+    parts = {}
+    for baselines, positions in _by_calibration(blocks, spec, player.notes):
+        calibration, ready_at = player.calibration(baselines, [blocks[position] for position in positions])
+        for position in positions:
+            parts[position] = player.features(blocks[position], calibration, ready_at)
+    return parts, player.notes
+
+
+def _by_calibration(blocks: list[Block], spec: SignalSpec, notes: list[str]) -> list[tuple[list[Block], list[int]]]:
+    """Each labelled block goes with the baseline before it, as in flight. Adjacent baseline rows pool."""
+    labelled = [position for position, block in enumerate(blocks) if block.label != BASELINE]
+    if spec.calibration != "baseline":
+        by_file = defaultdict(list)
+        for position in labelled:
+            by_file[blocks[position].file].append(position)
+        return [([], positions) for positions in by_file.values()]
+    groups: list[tuple[list[Block], list[int]]] = [([], [])]
+    for position, block in enumerate(blocks):
+        if block.label != BASELINE:
+            groups[-1][1].append(position)
+        elif groups[-1][1]:
+            groups.append(([block], []))
+        else:
+            groups[-1][0].append(block)
+    if not groups[0][0]:
+        early = [blocks[position] for position in groups[0][1]]
+        if len(groups) == 1:
+            raise early[0].row.error(
+                f"{_session_name(early[0])} has no baseline row, but others do. Add one, or remove them all."
+            )
+        if late := [baseline for baseline in groups[1][0] if baseline.file in {block.file for block in early}]:
+            raise late[0].row.error(
+                f"this baseline comes after row {early[0].row.number}, but a flight can only calibrate on the "
+                "past. Add an earlier baseline, or remove the rows before this one."
+            )
+        notes.append("Some baselines are listed after the blocks that they calibrate. They must be recorded first.")
+        groups[1][1][:0] = groups.pop(0)[1]
+    return groups
+
+
+def _session_name(block: Block) -> str:
+    return f"{block.person}, session {block.session}," if block.session else block.person
+
+
+class _Player:
+    def __init__(self, spec: SignalSpec) -> None:
+        self._spec = spec
+        self._open = lru_cache(maxsize=1)(self._read)
+        self.notes: list[str] = []
+
+    def _read(self, file: Path) -> Recording:
+        recording = recordings.read(file)
+        remedy = "Choose electrodes that every recording has, with --channels."
+        picks = electrodes.locate(self._spec.channels, recording.channels, str(file), "the model", remedy)
+        check_rate(self._spec, recording.rate, str(file))
+        self.notes += [f"{file.name}: {warning}" for warning in recording.warnings]
+        return recording.pick(picks)
+
+    def _end(self, block: Block) -> float:
+        duration = self._open(block.file).duration
+        if block.start >= duration or (block.end or 0) > duration + _OVERRUN_SECONDS:
+            raise block.row.error(
+                f"the span {block.start:g} to {block.end or duration:g} s runs past the end of {block.file.name}, "
+                f"which lasts {duration:g} s. Shorten it; start and end are seconds."
+            )
+        return min(block.end or duration, duration)
+
+    def _path(self, block: Block) -> SignalPath:
+        return SignalPath(self._spec, self._open(block.file).rate, range(len(self._spec.channels)))
+
+    def _windows(self, path: SignalPath, block: Block) -> Iterator[tuple[float, bool]]:
+        """Play a span, and yield each window's end and whether the window lies inside it."""
+        recording, spec = self._open(block.file), self._spec
+        begin = max(0, math.floor(block.start - _LEAD_SECONDS))
+        span = slice(round(begin * recording.rate), math.ceil(self._end(block) * recording.rate - 1e-6))
+        motion = None if recording.motion is None else recording.motion[:, span]
+        for _ in path.feed(recording.data[:, span], motion):
+            t = begin + path.hops * spec.hop_seconds
+            yield t, t - spec.window_seconds >= block.start - 1e-6
+
+    def calibration(self, baselines: list[Block], blocks: list[Block]) -> tuple[Calibration | None, float]:
+        """The calibration for `blocks`, and the time in their file from which it is there."""
+        if self._spec.calibration == "none" or not blocks:
+            return None, 0.0
+        opening = self._spec.calibration == "opening"
+        collector, t = Collector(self._spec), 0.0
+        for block in [replace(blocks[0], start=0.0, end=None)] if opening else baselines:
+            path = self._path(block)
+            path.collector = collector
+            collector.judge(False)
+            for t, inside in self._windows(path, block):  # noqa: B007
+                collector.judge(inside and not path.gate.standing.any())
+                if opening and collector.seconds >= OPENING_SECONDS:
+                    break
+        if collector.seconds >= (OPENING_SECONDS if opening else _LEAST_BASELINE_SECONDS):
+            return collector.result(), t if opening else 0.0
+        name = blocks[0].file.name if opening else _session_name(blocks[0])
+        self.notes.append(f"{name} has too little usable signal to calibrate on, and so gives no estimates.")
+        return None, math.inf
+
+    def features(self, block: Block, calibration: Calibration | None, ready_at: float) -> _Part:
+        path = self._path(block)
+        path.calibrate(calibration)
+        most = math.ceil((self._end(block) - block.start) / self._spec.hop_seconds)
+        features = np.empty((most, len(self._spec.features)), np.float32)
+        bad = np.empty((most, len(self._spec.channels)), np.bool_)
+        times: list[Any] = []
+        for t, inside in self._windows(path, block):
+            if inside:
+                features[len(times)] = path.features.values - path.reference
+                bad[len(times)] = path.gate.standing if t - self._spec.window_seconds >= ready_at else True
+                times.append(t)
+        return _Part(features[: len(times)], bad[: len(times)], np.array(times, float), path.reference)
