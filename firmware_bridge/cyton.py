@@ -1,0 +1,25 @@
+"""The Cyton's serial packet: 0xA0, a counter, eight 24-bit values, six auxiliary bytes, 0xC0."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.arrays import Floats
+
+PACKETS_PER_SECOND = 250
+PACKET_BYTES = 33
+START, END = 0xA0, 0xC0
+MICROVOLTS_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
+G_PER_COUNT = 0.002 / 16
+ELECTRODES = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+DAISY_ELECTRODES = (*ELECTRODES, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
+
+
+def encode(microvolts: Floats, motion_g: Floats, counters: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Packets (packet, byte) from values (packet, 8) and accelerations (packet, 3). Large values rail."""
+    counts = np.clip(np.round(microvolts / MICROVOLTS_PER_COUNT), -(2**23), 2**23 - 1).astype(">i4", order="C")
+    motion = np.clip(np.round(motion_g / G_PER_COUNT), -(2**15), 2**15 - 1).astype(">i2", order="C")
+    packets = np.empty((len(counts), PACKET_BYTES), np.uint8)
+    packets[:, 0], packets[:, 1], packets[:, -1] = START, counters % 256, END
+    packets[:, 2:26] = counts.view(np.uint8).reshape(-1, 8, 4)[:, :, 1:].reshape(-1, 24)
+    packets[:, 26:32] = motion.view(np.uint8)
+    return packets

@@ -1,0 +1,128 @@
+"""A source that outlasts its headset: it notices silence, reconnects, and keeps the time axis true."""
+
+import logging
+import threading
+import time
+from collections import deque
+
+from edge.chunk import Chunk
+from edge.errors import InputError
+from firmware_bridge.headset import Headset
+
+# Healthy links deliver in bursts up to 0.5 s apart. Samples this late are declared lost.
+_LATE_SECONDS = 1.0
+_SILENT_SECONDS = 1.25
+_RECONNECT_SECONDS = 3.0
+# After a silence, a backlog gets this long to arrive before the size of the gap is settled.
+_BACKLOG_SECONDS = 0.1
+_BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
+_SHORTEST_NAP, _LONGEST_NAP = 0.002, 0.1
+log = logging.getLogger("pilotload")
+
+
+class Watchdog:
+    """Time is counted in samples. Only the length of a silence comes from a clock, the monotonic one."""
+
+    live = True
+
+    def __init__(self, headset: Headset, *, wait: bool = False) -> None:
+        """With `wait`, a headset that is not there yet is a silence like any other, and no error."""
+        self._headset = headset
+        self.name, self.rate, self.channels = headset.name, headset.rate, headset.channels
+        self.has_motion = headset.has_motion
+        self.reconnections = 0
+        self._closing = threading.Event()
+        self._connector: threading.Thread | None = None
+        self._ready: deque[Chunk] = deque()
+        self._declared_lost = 0
+        self._same_stream = True
+        self._attempts = 0
+        if wait:
+            self._reconnect()
+        else:
+            headset.connect()
+        self._heard = self._connected = time.monotonic()
+
+    def read(self, wanted: int) -> Chunk:
+        if self._ready:
+            return self._ready.popleft()
+        quiet = time.monotonic() - self._heard
+        nap = (wanted - 1) / self.rate - quiet if quiet < _LATE_SECONDS else _LONGEST_NAP
+        time.sleep(min(max(nap, _SHORTEST_NAP, quiet / 50), _LONGEST_NAP))
+        chunk = self._poll()
+        now = time.monotonic()
+        if not len(chunk):
+            return self._silence(now)
+        if self._declared_lost or not self._same_stream:
+            return self._resume(chunk)
+        self._heard = now
+        return chunk
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._connector:
+            self._connector.join(timeout=10)
+        if not (self._connector and self._connector.is_alive()):
+            self._headset.disconnect()
+
+    def _poll(self) -> Chunk:
+        if self._connector and not self._connector.is_alive():
+            self._connector, self._connected = None, time.monotonic()
+        if not self._connector:
+            try:
+                return self._headset.poll()
+            except ConnectionError as error:
+                log.warning("Lost %s: %s. Reconnecting.", self.name, error)
+                self._reconnect()
+        return self._lost(0)
+
+    def _silence(self, now: float) -> Chunk:
+        quiet = now - self._heard
+        if quiet < _SILENT_SECONDS:
+            return self._lost(0)
+        if not self._declared_lost:
+            log.warning("No signal from %s.", self.name)
+        if not self._connector and now - max(self._heard, self._connected) > _RECONNECT_SECONDS:
+            self._reconnect()
+        newly_lost = int((quiet - _LATE_SECONDS) * self.rate) - self._declared_lost
+        self._declared_lost += newly_lost
+        return self._lost(newly_lost)
+
+    def _resume(self, first: Chunk) -> Chunk:
+        """Queue what has arrived, and return the rest of the gap that comes before it."""
+        time.sleep(_BACKLOG_SECONDS)
+        self._ready.extend([first, self._poll()])
+        now = time.monotonic()
+        # Where the stream carried on, its counter has already opened the gap, but for whole turns of the counter.
+        missing = (now - self._heard) * self.rate - sum(map(len, self._ready))
+        period = (self._same_stream and self._headset.counter_period) or 1
+        owed = round(missing / period) * period - self._declared_lost
+        opened = first.leading_gap()
+        if owed < 0:
+            self._ready[0] = first.after(min(-owed, opened))
+        log.warning("Signal is back after %.1f s.", now - self._heard)
+        self._heard, self._declared_lost, self._attempts = now, 0, 0
+        self._same_stream = self._connector is None
+        return self._lost(max(owed, 0))
+
+    def _lost(self, samples: int) -> Chunk:
+        return Chunk.lost(len(self.channels), samples)
+
+    def _reconnect(self) -> None:
+        self._same_stream = False
+        self._connector = threading.Thread(target=self._keep_connecting, name="reconnect", daemon=True)
+        self._connector.start()
+
+    def _keep_connecting(self) -> None:
+        self._headset.disconnect()
+        reason = ""
+        while not self._closing.wait(_BACK_OFF_SECONDS[min(self._attempts, len(_BACK_OFF_SECONDS) - 1)]):
+            self._attempts += 1
+            try:
+                self._headset.connect()
+            except (InputError, OSError) as error:
+                if str(error) != reason:
+                    log.warning("%s Still trying.", reason := str(error))
+            else:
+                self.reconnections += 1
+                return
