@@ -1,0 +1,53 @@
+"""Live pilot workload from a few dry EEG electrodes.
+
+The names below are the public API. Everything else, in this package and its siblings, is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import edge  # noqa: F401  (Turns onnxruntime's telemetry off.)
+
+if TYPE_CHECKING:
+    from edge.calibration import Calibration
+    from edge.errors import InputError
+    from edge.estimate import Estimate
+    from edge.recordings import Event, Recording, read
+    from pilotload.monitor import Monitor
+    from pilotload.studies import evaluate, train
+
+__version__ = "0.1.0"
+__all__ = [
+    "Calibration",
+    "Estimate",
+    "Event",
+    "InputError",
+    "Monitor",
+    "Recording",
+    "evaluate",
+    "read",
+    "train",
+]
+
+# Imported on first use, so that `pilotload --help` does not wait for numba.
+_HOMES = {
+    "Calibration": "edge.calibration",
+    "Estimate": "edge.estimate",
+    "Event": "edge.recordings",
+    "InputError": "edge.errors",
+    "Monitor": "pilotload.monitor",
+    "Recording": "edge.recordings",
+    "evaluate": "pilotload.studies",
+    "read": "edge.recordings",
+    "train": "pilotload.studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pilotload' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

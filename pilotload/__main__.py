@@ -1,0 +1,3 @@
+from pilotload.cli import main
+
+main()

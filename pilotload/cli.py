@@ -1,0 +1,43 @@
+"""The `pilotload` command. Each sub-command imports its heavy modules only when it runs."""
+
+import importlib
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from edge.errors import InputError
+from pilotload import __version__
+
+COMMANDS = ("demo", "train", "evaluate", "run", "record", "emulate")
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _name in COMMANDS:
+    app.command()(getattr(importlib.import_module(f"pilotload.commands.{_name}"), _name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"pilotload {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Live pilot workload from a few dry EEG electrodes. A research tool, not certified avionics."""
+
+
+def main() -> None:
+    logging.getLogger("pilotload").setLevel(logging.INFO)
+    logging.getLogger("pilotload").handlers = [logging.StreamHandler()]
+    try:
+        app(prog_name="pilotload")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

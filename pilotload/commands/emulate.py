@@ -1,0 +1,47 @@
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from edge.errors import InputError
+from pilotload.commands import options
+
+
+def emulate(
+    file: Annotated[Path | None, Argument(help="The recording to play. Default: a simulated flight.")] = None,
+    channels: options.Wiring = None,
+    daisy: Annotated[bool, Option("--daisy", help="Be a Cyton with Daisy: 16 inputs at 125 Hz.")] = False,
+    link: Annotated[Path | None, Option(help="Also reach the port by this fixed name.")] = None,
+    speed: Annotated[float, Option(help="How many times faster than real time.")] = 1.0,
+    loop: Annotated[bool, Option("--loop", help="Start again at the end, instead of falling silent.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Pretend to be a Cyton on a serial port, to rehearse without a headset."""
+    from edge import electrodes, recordings
+    from firmware_bridge import cyton
+    from firmware_bridge.emulator import Emulator
+    from pilotload.simulation import simulated_flight
+
+    if not 0 < speed <= 100:
+        raise InputError(f"--speed is {speed:g}. Give more than 0 and at most 100.")
+    default = cyton.DAISY_ELECTRODES if daisy else cyton.ELECTRODES
+    names = electrodes.parse(channels) if channels else default
+    recording = recordings.read(file) if file else simulated_flight(names)
+    if not channels and not set(map(electrodes.key, default)) <= set(map(electrodes.key, recording.channels)):
+        names = tuple(recording.channels[: len(default)])
+    picks = electrodes.locate(names, recording.channels, str(file), "--channels", "Choose among those.")
+    board = "cyton_daisy" if daisy else "cyton"
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with Emulator(recording.pick(picks), daisy=daisy, speed=speed, loop=loop, link=link) as emulator:
+        if as_json:
+            print(json.dumps({"board": board, "port": emulator.port, "channels": names}), flush=True)
+        else:
+            print(f"Playing {file or 'a SIMULATED flight'} until Ctrl-C. In another terminal, give run or record:")
+            print(f"  --board {board} --port {emulator.port} --channels {','.join(names)}", flush=True)
+        try:
+            signal.pause()
+        except KeyboardInterrupt:
+            return

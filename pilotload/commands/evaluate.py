@@ -1,0 +1,59 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+from pilotload import studies
+from pilotload.commands import options
+from pilotload.commands.printing import print_json, print_table, print_warnings, score_rows
+
+
+def evaluate(
+    study: options.Study,
+    channels: options.Channels = None,
+    recipe: options.Recipe = "default",
+    split: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="person (the default), session, block, any column, or shuffled."),
+    ] = None,
+    per_person: Annotated[bool, Option("--per-person", help="Fit a model for each person.")] = False,
+    classes: options.Classes = None,
+    folds: options.Folds = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score a recipe on held-out data, as it would fly."""
+    result = studies.evaluate(
+        study,
+        channels=channels,
+        recipe=recipe,
+        split=split,
+        classes=classes,
+        per_person=per_person,
+        folds=folds,
+    )
+    if as_json:
+        print_json(result)
+    else:
+        _print_scores(result)
+    print_warnings(result.warnings)
+
+
+def _print_scores(result: Any) -> None:
+    area = "undefined" if result.roc_auc is None else f"{result.roc_auc:.3f}"
+    print_table(
+        [
+            ("Recipe", f"{result.recipe} on {' '.join(result.channels)}"),
+            *score_rows(result),
+            ("Without smoothing", f"{result.per_window:.3f}"),
+            ("With transitions", f"{result.with_transitions:.3f}"),
+            ("Precision, recall, F1", f"{result.precision:.3f}, {result.recall:.3f}, {result.f1:.3f}"),
+            ("ROC-AUC", area),
+            ("Calibration error", f"{result.calibration_error:.3f}"),
+            (
+                "Worst and best person",
+                f"{min(result.people.values()):.2f}, {max(result.people.values()):.2f}",
+            ),
+        ]
+    )
+    print()
+    rows = zip(result.classes, result.confusion, strict=True)
+    print_table([("Windows", *(f"as {name}" for name in result.classes)), *((name, *row) for name, row in rows)])

@@ -1,0 +1,40 @@
+"""Results as text or JSON."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for warning in warnings:
+        print(f"Caution: {warning}", file=sys.stderr)
+
+
+def score_rows(score: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The headline of an evaluation, or of the score that a model carries."""
+    if "balanced_accuracy" not in score:
+        return [("Score", "none")]
+    low, high = score["interval"]
+    held_out = "shuffled windows (LEAKY)" if score["split"] == "shuffled" else f"by {score['split']}"
+    rows = [
+        ("Held out", f"{held_out}, in {score['folds']} folds"),
+        ("Balanced accuracy", f"{score['balanced_accuracy']:.3f} (95% interval {low:.2f} to {high:.2f})"),
+        ("Chance", f"{score['chance']:.3f}"),
+        ("Coverage", f"{score['coverage']:.1%}"),
+    ]
+    if score["uncalibrated"] is not None:
+        rows.append(("Without calibration", f"{score['uncalibrated']:.3f}"))
+    return rows

@@ -1,0 +1,20 @@
+"""What machine this is, for any figure measured on it."""
+
+import os
+import platform
+import re
+from pathlib import Path
+
+
+def read_text(path: str) -> str:
+    """A small system file, or nothing where the system lacks it."""
+    try:
+        return Path(path).read_text(errors="replace").strip("\0\n ")
+    except OSError:
+        return ""
+
+
+def describe() -> str:
+    named = re.search(r"^model name\s*:\s*(.+)$", read_text("/proc/cpuinfo"), re.MULTILINE)
+    name = read_text("/proc/device-tree/model") or (named and named[1]) or platform.processor() or "unknown processor"
+    return f"{name}, {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"

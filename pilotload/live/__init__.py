@@ -1,0 +1,1 @@
+"""A live run as people meet it: settings, display, keys and signals."""

@@ -1,0 +1,114 @@
+"""What a run writes to the terminal or the pipe."""
+
+import json
+import logging
+import os
+import shutil
+import sys
+from typing import TextIO
+
+from edge.estimate import CALIBRATING, OK, Estimate
+from edge.session import Message, Session
+from edge.worker import Worker
+
+_BAR_WIDTH = 20
+_CLEAR_LINE = "\r\x1b[2K"
+_RED, _GREEN, _YELLOW = 31, 32, 33
+
+
+def write(stream: TextIO, text: str) -> None:
+    """Bypasses Python's buffer, whose lock a thread stuck on a blocked pipe would hold at exit."""
+    content = text.encode(stream.encoding or "utf-8", errors="replace")
+    while content:
+        content = content[os.write(stream.fileno(), content) :]
+
+
+def bar(fraction: float) -> str:
+    full, empty = "█░" if (sys.stdout.encoding or "").lower() == "utf-8" else "#."
+    return (full * round(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, empty)
+
+
+def _faults(estimate: Estimate) -> str:
+    words = {name: word for name, word in estimate.quality.items() if word not in ("good", "gap")}
+    return estimate.fault or ", ".join(f"{name} {word}" for name, word in words.items())
+
+
+class JsonLines:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    def send(self, message: Message) -> None:
+        if isinstance(message, Estimate):
+            line = message.to_dict()
+            if self._session.source.live:
+                status = self._session.status()
+                line |= {name: status[name] for name in ("lost_samples", "dropped", "recording")}
+            write(sys.stdout, json.dumps(line) + "\n")
+
+
+class Changes:
+    """For a log file: a line whenever the state, the level or an electrode's quality changes."""
+
+    def __init__(self) -> None:
+        self._last = ""
+
+    def send(self, message: Message) -> None:
+        if not isinstance(message, Estimate):
+            write(sys.stdout, f"{message.t:9.2f} s  marker {message.label!r}\n")
+        elif (now := f"{message.level or message.state}  {_faults(message)}".strip()) != self._last:
+            self._last = now
+            write(sys.stdout, f"{message.t:9.2f} s  {now}\n")
+
+
+class Gauge:
+    """One line, redrawn at each hop."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._drawn = False
+
+    def send(self, message: Message) -> None:
+        if not isinstance(message, Estimate):
+            write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
+        elif message.state == OK:
+            assert message.index is not None
+            note = f"without {_faults(message)}" if message.reconstructed else ""
+            colour = _YELLOW if message.index > 0.5 else _GREEN
+            self.draw(message.t, f"{message.level:<11} {bar(message.index)} {message.index:.2f}  {note}", colour)
+        elif message.state == CALIBRATING:
+            note = f"waiting for {_faults(message)}" if message.waiting_for else ""
+            self.draw(message.t, f"calibrating {bar(message.calibration or 0)} {message.calibration:.0%}  {note}")
+        else:
+            self.draw(message.t, f"{message.state.replace('_', ' ').upper():<11} {_faults(message)}", _RED)
+
+    def draw(self, t: float, text: str, colour: int = 0) -> None:
+        session, notes = self._session, []
+        if session.recorder and session.recorder.problem:
+            text, colour = f"NOT RECORDING: {session.recorder.problem}  {text}", _RED
+        elif session.recorder:
+            notes.append("REC")
+        if session.lost_samples:
+            notes.append(f"lost {session.lost_samples}")
+        notes += [f"{name} dropped {count}" for name, count in session.dropped().items()]
+        line = f"{t:7.1f} s  {text.rstrip()}  {'  '.join(notes)}"[: shutil.get_terminal_size().columns - 1]
+        self._drawn = True
+        write(sys.stdout, _CLEAR_LINE + (line if os.environ.get("NO_COLOR") else f"\x1b[{colour}m{line}\x1b[0m"))
+
+    def clear(self) -> None:
+        if self._drawn:
+            write(sys.stdout, _CLEAR_LINE)
+
+
+class QueuedLog(logging.Handler):
+    """Warnings go out on their own thread, since standard error can block too."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        start = _CLEAR_LINE if sys.stderr.isatty() else ""
+        self._worker: Worker[str] = Worker("log", lambda line: write(sys.stderr, f"{start}{line}\n"), 256)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._worker.offer(record.getMessage())
+
+    def finish(self) -> None:
+        self._worker.close(1.0)
