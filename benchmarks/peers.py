@@ -1,0 +1,97 @@
+"""One hop as each peer library would do it: six electrodes, 250 Hz, a 2 s window."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from brainflow.data_filter import DataFilter
+from brainflow.ml_model import BrainFlowClassifiers, BrainFlowMetrics, BrainFlowModelParams, MLModel
+from meegkit.asr import ASR
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from scipy import signal
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from edge.arrays import Floats
+
+RATE = 250
+BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
+Hop = Callable[[], object]
+
+
+def hops_of(data: Floats, rate: float = RATE) -> "itertools.cycle[Floats]":
+    edges = np.ceil(np.arange(1, 4 * data.shape[1] // rate) * rate / 4).astype(int)
+    return itertools.cycle([np.ascontiguousarray(hop) for hop in np.split(data, edges, axis=1)])
+
+
+def _windows(data: Floats) -> Floats:
+    return np.array([data[:, start : start + 2 * RATE] for start in range(0, data.shape[1] - 2 * RATE, RATE)])
+
+
+def _highpassed(data: Floats) -> Floats:
+    return signal.sosfilt(signal.butter(2, 0.5, "highpass", fs=RATE, output="sos"), data - data[:, :1])
+
+
+def scipy_features(window: Floats) -> Floats:
+    """Five band powers and seven statistics, with the moments in plain NumPy, which is quicker than scipy.stats."""
+    hz, density = signal.welch(window, RATE, nperseg=RATE)
+    powers = [np.log(density[:, (hz >= low) & (hz < high)].sum(axis=1)) for low, high in BANDS]
+    mean, variance = window.mean(axis=1), window.var(axis=1)
+    z = (window - mean[:, None]) / np.sqrt(variance)[:, None]
+    shape = [(z * z * z).mean(axis=1), (z * z * z * z).mean(axis=1)]
+    return np.concatenate(
+        [*powers, mean, np.sqrt(variance), window.max(axis=1), variance, np.trapezoid(window), *shape]
+    )
+
+
+def scipy_and_scikit_learn(data: Floats, *, asr: bool = False) -> Hop:
+    sections = np.vstack(
+        [
+            signal.butter(2, 0.5, "highpass", fs=RATE, output="sos"),
+            *(signal.tf2sos(*signal.iirnotch(hz, 10, RATE)) for hz in (50, 60)),
+        ]
+    )
+    state, window, hops = np.zeros((3, len(data), 2)), _highpassed(data)[:, : 2 * RATE], hops_of(data - data[:, :1])
+    examples = np.array([scipy_features(example) for example in _windows(_highpassed(data))])
+    model = make_pipeline(StandardScaler(), LogisticRegression()).fit(examples, np.arange(len(examples)) % 2)
+    cleaner = fitted_asr(_highpassed(data)) if asr else None
+
+    def hop() -> object:
+        nonlocal state, window
+        new, state = signal.sosfilt(sections, next(hops), zi=state)
+        window = np.hstack([window[:, new.shape[1] :], cleaner.transform(new) if cleaner else new])
+        return model.predict_proba(scipy_features(window)[None])
+
+    return hop
+
+
+def fitted_asr(baseline: Floats, rate: float = RATE, cutoff: float = 20) -> ASR:
+    """The Euclidean method, which is meegkit's default and its quicker one."""
+    cleaner = ASR(sfreq=rate, cutoff=cutoff)
+    cleaner.fit(baseline)
+    return cleaner
+
+
+def meegkit_asr(data: Floats) -> Hop:
+    cleaner, hops = fitted_asr(_highpassed(data)), hops_of(_highpassed(data))
+    return lambda: cleaner.transform(next(hops))
+
+
+def pyriemann(data: Floats) -> Hop:
+    """One band, with no filtering."""
+    examples = _windows(_highpassed(data))
+    model = make_pipeline(Covariances(), TangentSpace(), LogisticRegression())
+    model.fit(examples, np.arange(len(examples)) % 2)
+    windows = itertools.cycle(examples)
+    return lambda: model.predict_proba(next(windows)[None])
+
+
+def brainflow(data: Floats) -> Hop:
+    """With its filtering off."""
+    MLModel.disable_ml_logger()
+    model = MLModel(BrainFlowModelParams(BrainFlowMetrics.MINDFULNESS, BrainFlowClassifiers.DEFAULT_CLASSIFIER))
+    model.prepare()
+    windows, rows = itertools.cycle(_windows(_highpassed(data))), list(range(len(data)))
+    return lambda: model.predict(DataFilter.get_avg_band_powers(next(windows), rows, RATE, False)[0])

@@ -1,0 +1,84 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import COMMAND, SIX, cli, eeg, json_lines, write_edf
+
+SYNTHETIC = ["run", "--model", "arch", "--board", "synthetic", "--json"]
+
+
+@pytest.fixture(scope="module")
+def flight(tmp_path_factory):
+    return write_edf(tmp_path_factory.mktemp("run") / "flight.bdf", eeg(300))
+
+
+def test_json_has_one_line_per_hop(flight):
+    lines = json_lines(cli("run", "--model", "six", "--file", flight, "--json").stdout)
+    assert [line["t"] for line in lines] == [hop / 4 for hop in range(8, 1201)]
+    assert (lines[0]["state"], lines[0]["level"], lines[-1]["state"]) == ("calibrating", None, "ok")
+    assert (list(lines[-1]["p"]), list(lines[-1]["quality"])) == (["low", "high"], SIX)
+
+
+def test_a_terminal_shows_the_gauge(flight):
+    ours, theirs = pty.openpty()
+    flags = ["run", "--model", "six", "--file", flight, "--paced", "--baseline", "2", "--duration", "3"]
+    subprocess.run([*COMMAND, *flags], stdout=theirs, check=True)
+    shown = os.read(ours, 65536).decode()
+    assert "calibrating" in shown
+    assert "3.0 s" in shown
+
+
+@pytest.mark.parametrize("ending", ["interrupt", "closed pipe"])
+def test_a_live_run_ends_cleanly(ending):
+    with subprocess.Popen([*COMMAND, *SYNTHETIC], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        assert json.loads(run.stdout.readline())["t"] == 2
+        run.send_signal(signal.SIGINT) if ending == "interrupt" else run.stdout.close()
+        assert run.wait(30) == 0
+        assert "Traceback" not in run.stderr.read()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--model six --file gone.edf", "Cannot read gone.edf"),
+        ("--model cyton --file FLIGHT", "no electrode Fp1"),
+        ("--model FLIGHT --file FLIGHT", "not an ONNX file"),
+        ("--model six --board cytron", "Did you mean cyton?"),
+        ("--model cyton --board cyton --port /dev/gone", "no serial port /dev/gone"),
+        ("--model cyton --board cyton --port /dev/null", "Cannot start cyton"),
+        ("--model six", "No source"),
+    ],
+)
+def test_mistakes_exit_with_2_and_one_message(flight, flags, message):
+    done = cli("run", *flags.replace("FLIGHT", str(flight)).split(), code=2)
+    assert message in done.stderr
+    assert not done.stdout
+    assert len(done.stderr.splitlines()) <= 2
+
+
+def without_extras(*arguments):
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["scipy", "sklearn", "onnx", "skl2onnx", "torch", "mne", "matplotlib", "pandas"]))
+from pilotload.cli import main
+main()
+"""
+    return subprocess.run([sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True)
+
+
+def test_the_demo_needs_no_extra_and_follows_the_workload(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = without_extras("demo", "--json")
+    index = {phase["phase"]: phase["index"] for phase in json.loads(done.stdout)["phases"]}
+    assert "SIMULATED" in done.stderr
+    assert index["level flight"] < 0.5 < index["steep turn"]
+
+
+def test_training_without_its_extra_prints_the_install_line(study):
+    done = without_extras("train", study)
+    assert (done.returncode, 'pip install ".[train]"' in done.stderr) == (2, True)

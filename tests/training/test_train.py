@@ -1,0 +1,98 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pilotload
+from edge.model import Model
+from tests.support import SIX, cli, estimates, p_high, write_edf
+from training.evaluate import prepare
+from training.fit import fit
+from training.playback import play
+from training.recipe import load_recipe
+
+
+def test_the_same_inputs_give_the_same_file(study, tmp_path):
+    for seed in "12":
+        done = cli("train", study, "-o", tmp_path / seed, "--json", env=os.environ | {"PYTHONHASHSEED": seed})
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
+    result = json.loads(done.stdout)
+    assert (result["channels"], result["classes"]) == (SIX, ["low", "high"])
+    assert result["features_computed"] == result["features_selected"] == len(Model.load(tmp_path / "1").features)
+
+
+def test_evaluation_sees_what_the_monitor_would_say(study, tmp_path):
+    table = tmp_path / "study.csv"
+    rows = ["p0.edf,a,baseline,0,24", "p0.edf,a,low,24,48", "p1.edf,b,baseline,0,24", "p1.edf,b,high,48,72"]
+    table.write_text("\n".join(["file,person,label,start,end", *(f"{study.parent}/{row}" for row in rows)]))
+    pilotload.train(table, tmp_path / "model.onnx", score=False)
+    recipe = load_recipe("default")
+    windows = prepare(table, None, recipe, None)
+    own = np.flatnonzero(windows.label == 0)
+    single = fit(recipe, windows, np.arange(len(windows.t))).predict(windows, own)
+    smoothed, _ = play(windows, own, single, recipe.smoothing_seconds, 1.0)
+
+    data = pilotload.read(study.parent / "p0.edf").data
+    monitor = pilotload.Monitor(tmp_path / "model.onnx", 250, SIX, baseline=24)
+    monitor.push(data[:, : round(25.75 * 250)])
+    monitor.smoother.evidence[:] = 0  # Windows across the border belong to no block.
+    flown = monitor.push(data[:, round(25.75 * 250) : 48 * 250])
+    assert [e.t for e in flown] == list(windows.t[own])
+    assert_allclose(p_high(flown), smoothed[:, 1], atol=1e-4)
+
+
+def test_a_study_without_baselines_needs_no_calibration(study, tmp_path):
+    table = study.with_name("uncalibrated.csv")
+    table.write_text("".join(line for line in study.read_text().splitlines(True) if "baseline" not in line))
+    pilotload.train(table, tmp_path / "model.onnx", channels="Pz,O1")
+    some = estimates(pilotload.read(study.parent / "p0.edf").data, model=tmp_path / "model.onnx")
+    assert {e.state for e in some} == {"ok"}
+
+
+def test_six_electrodes_score_on_held_out_people(eegmat):
+    result = pilotload.evaluate(eegmat / "study.csv", channels=SIX)
+    assert (result.split, len(result.people)) == ("person", 24)
+    assert result.interval[0] < result.balanced_accuracy < result.interval[1]
+    assert result.balanced_accuracy >= 0.77
+    assert result.chance == pytest.approx(0.5, abs=0.02)
+    assert result.coverage > 0.95
+
+
+def test_the_starter_script_takes_files_as_physionet_publishes_them(eegmat, tmp_path):
+    for path in eegmat.glob("Subject0[01]_?.edf"):
+        (tmp_path / path.name).symlink_to(path)
+    subprocess.run([sys.executable, "scripts/build_starters.py", tmp_path, "--output", tmp_path], check=True)
+    assert Model.load(tmp_path / "cyton.onnx").spec.score["people"] == 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [
+        (["p0.edf,a,low,0,9", "gone.edf,a,high,0,9"], {}, "row 3: there is no file"),
+        (["p0.edf,a,low,0,9", "p0.edf,a,high,9,500"], {}, "row 3: the span 9 to 500 s runs past the end"),
+        (["p0.edf,a,low,0,9", "p0.edf,a,high,5,20"], {}, "overlaps that of row 2"),
+        (["p0.edf,a,low,0,9", "p0.edf,a,high,x,20"], {}, "start 'x' is not a number"),
+        (["p0.edf,a,low,0,9", "p0.edf,a,low,9,20"], {}, "only one class"),
+        (["p0.edf,a,easy,0,9", "p0.edf,a,hard,9,20"], {}, "--classes easy,hard"),
+        (["p0.edf,a,low,0,9", "p0.edf,a,high,9,20"], {"channels": "Fz,Oz"}, "no electrode Oz"),
+        (["p0.edf,a,low,0,9", "slow.edf,a,high,0,9"], {}, "slow.edf is sampled at 50 Hz, too low"),
+        (
+            ["p0.edf,a,low,0,9", "p0.edf,a,high,9,20", "p0.edf,a,baseline,20,40"],
+            {},
+            "only calibrate on the past",
+        ),
+        (["p0.edf,a,baseline,0,9", "p0.edf,a,high,9,20", "p1.edf,b,low,0,9"], {}, "b has no baseline row"),
+        (["p0.edf,a,low,0,1", "p0.edf,a,high,1,2"], {}, "Label longer spans"),
+    ],
+)
+def test_bad_studies_are_explained(study, tmp_path, rows, options, message):
+    write_edf(study.with_name("slow.edf"), np.random.default_rng(0).normal(size=(6, 500)), 50)
+    table = study.with_name("bad.csv")
+    table.write_text("\n".join(["file,person,label,start,end", *rows]))
+    with pytest.raises(pilotload.InputError, match=message):
+        pilotload.train(table, tmp_path / "model.onnx", **options)
+    assert not list(tmp_path.iterdir())
