@@ -26,8 +26,8 @@ def hops_of(data: Floats, rate: float = RATE) -> "itertools.cycle[Floats]":
     return itertools.cycle([np.ascontiguousarray(hop) for hop in np.split(data, edges, axis=1)])
 
 
-def _windows(data: Floats) -> Floats:
-    return np.array([data[:, start : start + 2 * RATE] for start in range(0, data.shape[1] - 2 * RATE, RATE)])
+def _windows(data: Floats, length: int = 2 * RATE) -> Floats:
+    return np.array([data[:, start : start + length] for start in range(0, data.shape[1] - length, RATE)])
 
 
 def _highpassed(data: Floats) -> Floats:
@@ -89,9 +89,9 @@ def pyriemann(data: Floats) -> Hop:
 
 
 def brainflow(data: Floats) -> Hop:
-    """With its filtering off."""
+    """With its filtering off, and on 512 samples, the fewest that it takes."""
     MLModel.disable_ml_logger()
     model = MLModel(BrainFlowModelParams(BrainFlowMetrics.MINDFULNESS, BrainFlowClassifiers.DEFAULT_CLASSIFIER))
     model.prepare()
-    windows, rows = itertools.cycle(_windows(_highpassed(data))), list(range(len(data)))
+    windows, rows = itertools.cycle(_windows(_highpassed(data), 512)), list(range(len(data)))
     return lambda: model.predict(DataFilter.get_avg_band_powers(next(windows), rows, RATE, False)[0])
