@@ -1,6 +1,7 @@
 """One hop as each peer library would do it: six electrodes, 250 Hz, a 2 s window."""
 
 import itertools
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from edge.arrays import Floats
+
+logging.getLogger().addFilter(lambda record: "Geometric median" not in record.getMessage())
 
 RATE = 250
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))

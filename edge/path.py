@@ -11,6 +11,7 @@ from edge.calibration import Calibration, Collector
 from edge.errors import InputError
 from edge.features import Features
 from edge.spec import SignalSpec
+from edge.stages.asr import Asr
 from edge.stages.condition import Conditioner
 from edge.stages.contact import Contact
 from edge.stages.gate import Gate
@@ -87,6 +88,8 @@ class SignalPath:
         self.resampler.push()
         if self.collector:
             self.collector.hold(block)
+        if self.cleaner:
+            self.cleaner.push(block, self._verdicts)
         bad = self.gate.push(block, self._has_motion and self._motion.push(count))
         for stage in self.features.stages:
             stage.push(block, self._verdicts)
@@ -99,19 +102,31 @@ class SignalPath:
         If it was `just_taken` it ends at the present hop, and the stages carry on from there.
         """
         baseline = calibration.signal_for(self.spec) if calibration else []
+        self.cleaner = self._cleaned(baseline) if baseline and self.spec.cleaning != "none" else None
         self.features = Features(self.spec, baseline)
         self.reference = np.zeros(len(self.spec.features))
-        windows = 0
+        all_good, windows = np.zeros_like(self._verdicts), 0
         for stretch in baseline:
             self._clear_features()
             for hop, block in enumerate(stretch, start=1):
                 for stage in self.features.stages:
-                    stage.push(block, np.zeros_like(self._verdicts))
+                    stage.push(block, all_good)
                 if hop >= self._window_hops and self.spec.subtract_baseline:
                     windows += 1
                     self.reference += (self.features.values - self.reference) / windows
         if not just_taken:
             self._clear_features()
+            if self.cleaner:
+                self.cleaner.reset()
+
+    def _cleaned(self, baseline: list[Floats]) -> Asr:
+        """Calibrate ASR, and clean the baseline with it in place, as later signal will be."""
+        cleaner = Asr(self.spec, baseline)
+        for stretch in baseline:
+            cleaner.reset()
+            for block in stretch:
+                cleaner.push(block, np.zeros_like(self._verdicts))
+        return cleaner
 
     def _clear_features(self) -> None:
         for stage in self.features.stages:

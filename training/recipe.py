@@ -20,7 +20,7 @@ _SIGNAL_RANGES = {
     "top_hz": (8, 450),
     "asr_cutoff": (2, 1000),
 }
-_CLEANINGS = ("none",)
+_CLEANINGS = ("none", "asr", "rasr")
 log = logging.getLogger("pilotload")
 
 
@@ -49,9 +49,14 @@ class Recipe:
         if not spec.features:
             raise InputError(f"The recipe {self.name} has no features on {' '.join(channels)}. Add electrodes.")
         spec = replace(spec, families=families).keeping(spec.features)
-        if not has_baselines:
-            spec = replace(spec, subtract_baseline=False)
-        return replace(spec, calibration="baseline" if spec.subtract_baseline else "none")
+        if spec.cleaning != "none" and len(channels) == 1:
+            log.warning("ASR rebuilds electrodes from one another, so with a single one it is left off.")
+            spec = replace(spec, cleaning="none")
+        if has_baselines:
+            return replace(
+                spec, calibration="baseline" if spec.subtract_baseline or spec.cleaning != "none" else "none"
+            )
+        return replace(spec, subtract_baseline=False, calibration="none" if spec.cleaning == "none" else "opening")
 
 
 def built_in() -> list[str]:

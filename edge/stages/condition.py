@@ -18,7 +18,8 @@ from edge.stages.verdicts import GOOD, MAINS
 NOTCH_WIDTH_HZ = 6.0
 # An electrode that picks up this many times the others' mean mains amplitude has lost contact.
 _LONE_MAINS_RATIO = 5.0
-_OFFSET, _MAINS_POWER, _LAST = range(3)
+_OFFSET, _MAINS_POWER, _OTHER_POWER, _LAST, _JUMP = range(5)
+_REJOIN_SECONDS = 0.02
 
 
 class Conditioner:
@@ -28,8 +29,10 @@ class Conditioner:
         notches = [filters.notch(hz, NOTCH_WIDTH_HZ, rate_hz) for hz in spec.mains_hz if hz < rate_hz / 2]
         self._sections = np.vstack([filters.highpass(spec.highpass_hz, rate_hz), *notches])
         self._state = lanes(len(self._sections), 2, len(verdicts))
-        self._levels = lanes(3, len(verdicts))
-        self._bounds = np.array([spec.limits.mains_rms, spec.limits.lone_mains_rms])
+        self._levels = lanes(5, len(verdicts))
+        self._settings = np.array(
+            [spec.limits.mains_rms, spec.limits.lone_mains_rms, math.exp(-1 / (_REJOIN_SECONDS * rate_hz))]
+        )
         self._verdicts = verdicts
         self.fresh = np.ones(len(verdicts), np.bool_)
 
@@ -41,7 +44,7 @@ class Conditioner:
             self._sections,
             self._state,
             self._levels,
-            self._bounds,
+            self._settings,
             self.fresh,
             self._verdicts,
         )
@@ -56,18 +59,28 @@ def _restart(raw: Floats, count: int, state: Floats, levels: Floats, e: int) -> 
             total += raw[t, e]
             present += 1
     levels[_OFFSET, e] = total / present
-    levels[_LAST, e] = 0.0
+    levels[_LAST, e] = levels[_JUMP, e] = 0.0
     forget(state, e)
 
 
 @step
-def _bridging_input(sections: Floats, state: Floats, levels: Floats, e: int) -> float:
-    """The input that would repeat the last output. Unlike a held input, it carries drift and mains on."""
+def _bridge(x: float, sections: Floats, state: Floats, levels: Floats, e: int, decay: float) -> float:
+    """What to filter in place of `x`, during a short gap and just after it.
+
+    A lost sample becomes the input that repeats the last output, which carries drift and mains on as a held input
+    would not. The jump back to the signal is then spread out, or it would read as fast activity.
+    """
     free_response, gain = 0.0, 1.0
     for section in range(len(sections)):
         free_response = sections[section, 0] * free_response + state[section, 0, e]
         gain *= sections[section, 0]
-    return (levels[_LAST, e] - free_response) / gain + levels[_OFFSET, e]
+    steady = (levels[_LAST, e] - free_response) / gain + levels[_OFFSET, e]
+    if math.isnan(x):
+        levels[_JUMP, e] = math.inf
+        return steady
+    jump = x - steady if math.isinf(levels[_JUMP, e]) else levels[_JUMP, e]
+    levels[_JUMP, e] = decay * jump if abs(jump) > 1e-3 else 0.0
+    return x - levels[_JUMP, e]
 
 
 @kernel
@@ -78,32 +91,34 @@ def _condition(
     sections: Floats,
     state: Floats,
     levels: Floats,
-    bounds: Floats,
+    settings: Floats,
     fresh: Mask,
     verdicts: Codes,
 ) -> None:
-    electrodes = len(verdicts)
+    electrodes, bridging = len(verdicts), lost > 0
     for e in range(electrodes):
         if verdicts[e] != GOOD:
             for t in range(count):
                 raw[t, e] = 0.0
         if fresh[e] or verdicts[e] != GOOD:
             _restart(raw, count, state, levels, e)
+        bridging |= levels[_JUMP, e] != 0
 
     for lane in range(0, electrodes, WIDTH):
-        offset, mains = load(levels, (_OFFSET, lane)), splat(0.0)
+        offset, mains, other = load(levels, (_OFFSET, lane)), splat(0.0), splat(0.0)
         for t in range(count):
-            if lost:
+            if bridging:
                 for e in range(lane, min(lane + WIDTH, electrodes)):
-                    if math.isnan(raw[t, e]):
-                        raw[t, e] = _bridging_input(sections, state, levels, e)
+                    raw[t, e] = _bridge(raw[t, e], sections, state, levels, e, settings[2])
             y = passed = biquad(sections, state, 0, lane, load(raw, (t, lane)) - offset)
             for section in range(1, len(sections)):
                 y = biquad(sections, state, section, lane, y)
             mains += (passed - y) * (passed - y)
+            other += y * y
             store(raw, (t, lane), y)
             store(levels, (_LAST, lane), y)
         store(levels, (_MAINS_POWER, lane), mains * (1.0 / count))
+        store(levels, (_OTHER_POWER, lane), other * (1.0 / count))
 
     total, live = 0.0, 0
     for e in range(electrodes):
@@ -115,6 +130,7 @@ def _condition(
                 raw[t, e] *= (t / count) ** 2
         fresh[e] = verdicts[e] != GOOD
         rms = math.sqrt(levels[_MAINS_POWER, e])
-        alone = rms > bounds[1] and rms * (live - 1) > _LONE_MAINS_RATIO * (total - rms)
-        if rms > bounds[0] or alone:
+        alone = rms > settings[1] and rms * (live - 1) > _LONE_MAINS_RATIO * (total - rms)
+        # A step rings in the notches too, but most of it lies outside them.
+        if (rms > settings[0] or alone) and levels[_MAINS_POWER, e] > levels[_OTHER_POWER, e]:
             verdicts[e] = MAINS

@@ -82,3 +82,22 @@ def test_the_demo_needs_no_extra_and_follows_the_workload(tmp_path, monkeypatch)
 def test_training_without_its_extra_prints_the_install_line(study):
     done = without_extras("train", study)
     assert (done.returncode, 'pip install ".[train]"' in done.stderr) == (2, True)
+
+
+def test_a_replay_uses_the_calibration_that_the_flight_loaded(flight, tmp_path):
+    common = ["run", "--model", "six", "--json", "--duration", 30]
+    cli(*common, "--file", flight, "--baseline", 10, "--save-calibration", tmp_path / "pilot.json")
+    flown = cli(*common, "--file", flight, "--calibration", tmp_path / "pilot.json", "--record", tmp_path / "a.xdf")
+    assert json_lines(flown.stdout)[0]["state"] == "ok"
+    assert cli(*common, "--file", tmp_path / "a.xdf").stdout == flown.stdout
+
+
+def test_a_torn_recording_made_without_a_model_can_be_trained_on(tmp_path):
+    with subprocess.Popen([*COMMAND, "emulate", "--speed", "40", "--json"], stdout=subprocess.PIPE) as emulator:
+        port = json.loads(emulator.stdout.readline())["port"]
+        done = cli("record", tmp_path / "a.xdf", "--board", "cyton", "--port", port, "--duration", 155, "--json")
+        emulator.terminate()
+    assert json.loads(done.stdout)["seconds"] == 155
+    os.truncate(tmp_path / "a.xdf", (tmp_path / "a.xdf").stat().st_size - 2000)
+    (tmp_path / "study.csv").write_text("file,person,label,start,end\na.xdf,a,low,60,120\na.xdf,a,high,120,145\n")
+    assert "not closed" in cli("train", tmp_path / "study.csv", "-o", tmp_path / "a.onnx").stderr

@@ -1,0 +1,29 @@
+"""The reference protocol on EEGMAT: the baseline, half of the remaining rest, the task, the other half."""
+
+import csv
+from pathlib import Path
+
+from training.study import read_study
+
+Rows = list[tuple[object, ...]]
+
+
+def write_study(path: Path, rows: Rows) -> Path:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([("file", "person", "label", "start", "end"), *rows])
+    return path
+
+
+def reference_rows(eegmat: Path) -> Rows:
+    study, rows = read_study(eegmat), []
+    for session in study.sessions():
+        baseline, rest, task = (study.blocks[index] for index in session)
+        middle = (rest.start + (rest.end or 0)) / 2
+        spans = [
+            (baseline, 0.0, baseline.end),
+            (rest, rest.start, middle),
+            (task, 0.0, task.end),
+            (rest, middle, rest.end),
+        ]
+        rows += [(block.file, block.person, block.label, start, end) for block, start, end in spans]
+    return rows

@@ -1,0 +1,221 @@
+"""Artifact subspace reconstruction (Mullen et al. 2015), and its Riemannian variant (Blum et al. 2019).
+
+Each hop, the principal directions of the last half second that are far larger than in the baseline are rebuilt
+from the others. The output lags by a quarter of a hop, so the change is complete before the artifact begins.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.arrays import Codes, Floats
+from edge.filters import biquad
+from edge.jit import kernel, step
+from edge.linalg import cholesky, diagonalise, solve_lower, times_transposed
+from edge.simd import WIDTH, lanes, load, splat, store
+from edge.spec import SignalSpec
+from edge.stages import asr_baseline
+from edge.stages.verdicts import GOOD
+
+_MOST_REBUILT = 0.66
+# The (electrode, electrode) matrices of the stage, in one array so that a hop passes few arguments.
+_CLEAN, _THRESHOLD, _WINDOW, _SMOOTHED, _MIX, _LAST_MIX, _VECTORS, _A, _B, _C = range(10)
+
+
+class Asr:
+    def __init__(self, spec: SignalSpec, baseline: Sequence[Floats]) -> None:
+        count = len(spec.channels)
+        self._riemannian = spec.cleaning == "rasr"
+        self._sections = asr_baseline.shaping_filter(spec.rate_hz)
+        self._state = lanes(len(self._sections), 2, count)
+        self._shaped = lanes(spec.hop_samples, count)
+        self._line = lanes(spec.hop_samples + spec.hop_samples // 4, count)
+        self._last_hop = lanes(2, count, count)
+        self._matrices = np.zeros((10, count, count))
+        windows = []
+        for stretch in baseline:
+            self._state[:] = 0
+            for hop, block in enumerate(stretch):
+                _measure(block, self._sections, self._state, self._shaped, self._last_hop, self._matrices[_WINDOW])
+                if hop >= 2:
+                    windows.append(self._matrices[_WINDOW].copy())
+        clean, threshold, self._ridge = asr_baseline.learn(
+            windows or [np.eye(count)], spec.asr_cutoff, self._riemannian
+        )
+        self._matrices[[_CLEAN, _THRESHOLD]] = clean, threshold
+        self.reset()
+
+    def reset(self) -> None:
+        self._state[:] = self._line[:] = self._last_hop[:] = 0
+        self._matrices[_SMOOTHED] = self._matrices[_CLEAN]
+        self._matrices[_MIX] = np.eye(self._matrices.shape[1])
+        self._mixing = False
+
+    def push(self, block: Floats, verdicts: Codes) -> None:
+        """Clean `block` in place."""
+        self._mixing = _clean(
+            block, verdicts, self._sections, self._state, self._shaped, self._last_hop, self._line, self._matrices,
+            self._ridge, self._riemannian, self._mixing,
+        )  # fmt: skip
+
+
+@step
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def _measure(block: Floats, sections: Floats, state: Floats, shaped: Floats, hops: Floats, window: Floats) -> None:
+    """The shaped signal's covariance over this hop and the one before."""
+    count = len(window)
+    for lane in range(0, count, WIDTH):
+        for t in range(len(block)):
+            y = load(block, (t, lane))
+            for section in range(len(sections)):
+                y = biquad(sections, state, section, lane, y)
+            store(shaped, (t, lane), y)
+    for i in range(count):
+        for lane in range(0, i + 1, WIDTH):
+            total = splat(0.0)
+            for t in range(len(block)):
+                total += shaped[t, i] * load(shaped, (t, lane))
+            store(hops, (1, i, lane), load(hops, (0, i, lane)))
+            store(hops, (0, i, lane), total)
+        for j in range(i + 1):
+            window[i, j] = window[j, i] = (hops[0, i, j] + hops[1, i, j]) / (2 * len(block))
+
+
+@kernel
+def _rebuild_from(kept: int, m: Floats, mix: Floats) -> None:
+    """mix = C K' inverse(K C K') K: the expected signal, given its part along the first `kept` rows K of _VECTORS."""
+    times_transposed(m[_VECTORS], m[_CLEAN], m[_A])
+    times_transposed(m[_A], m[_VECTORS], m[_B])
+    cholesky(m[_B], kept)
+    solve_lower(m[_B], m[_A], kept)
+    solve_lower(m[_B], m[_VECTORS], kept)
+    for i in range(len(mix)):
+        for j in range(len(mix)):
+            total = 0.0
+            for k in range(kept):
+                total += m[_A, k, i] * m[_VECTORS, k, j]
+            mix[i, j] = total
+
+
+@kernel
+def _fill_bad_electrodes(block: Floats, verdicts: Codes, m: Floats) -> None:
+    """A blank electrode would itself look like an artifact. The gate still reports it as bad."""
+    kept = 0
+    for e in range(len(verdicts)):
+        if verdicts[e] == GOOD:
+            for j in range(len(verdicts)):
+                m[_VECTORS, kept, j] = 1.0 if j == e else 0.0
+            kept += 1
+    if kept == len(verdicts):
+        return
+    _rebuild_from(kept, m, m[_C])
+    for t in range(len(block)):
+        for e in range(len(verdicts)):
+            if verdicts[e] != GOOD:
+                total = 0.0
+                for j in range(len(verdicts)):
+                    total += m[_C, e, j] * block[t, j]
+                block[t, e] = total
+    if kept == 0:
+        _copy(m[_CLEAN], m[_SMOOTHED])
+
+
+@kernel
+def _move_halfway(m: Floats) -> None:
+    """Replace _SMOOTHED by the midpoint of its geodesic to _WINDOW."""
+    factor, size = m[_SMOOTHED], m.shape[1]
+    if not cholesky(factor, size):  # Rounding, after an enormous artifact.
+        _copy(m[_WINDOW], factor)
+        return
+    solve_lower(factor, m[_WINDOW], size)
+    for i in range(size):
+        for j in range(size):
+            m[_A, i, j] = m[_WINDOW, j, i]
+    solve_lower(factor, m[_A], size)
+    diagonalise(m[_A], m[_VECTORS])
+    times_transposed(factor, m[_VECTORS], m[_B])
+    for k in range(size):
+        scale = math.sqrt(math.sqrt(abs(m[_A, k, k])))
+        for i in range(size):
+            m[_B, i, k] *= scale
+    times_transposed(m[_B], m[_B], factor)
+
+
+@kernel
+def _find_artifacts(m: Floats) -> bool:
+    """Set _MIX from _SMOOTHED, and say whether it rebuilds anything."""
+    size = m.shape[1]
+    for i in range(size):
+        for j in range(size):
+            m[_A, i, j] = m[_THRESHOLD, i, j] - m[_SMOOTHED, i, j]
+            m[_MIX, i, j] = 1.0 if i == j else 0.0
+    if cholesky(m[_A], size):  # No direction at all exceeds its threshold: the usual case needs no eigenvectors.
+        return False
+    _copy(m[_SMOOTHED], m[_A])
+    diagonalise(m[_A], m[_VECTORS])
+    times_transposed(m[_VECTORS], m[_THRESHOLD], m[_B])
+    kept = 0
+    for i in range(size):
+        larger, threshold = 0, 0.0
+        for j in range(size):
+            larger += m[_A, j, j] > m[_A, i, i]
+            threshold += m[_B, i, j] * m[_VECTORS, i, j]
+        if m[_A, i, i] < threshold or larger >= min(round(_MOST_REBUILT * size), size - 1):
+            for j in range(size):
+                m[_VECTORS, kept, j] = m[_VECTORS, i, j]
+            kept += 1
+    if kept < size:
+        _rebuild_from(kept, m, m[_MIX])
+    return kept < size
+
+
+@kernel
+def _clean(
+    block: Floats,
+    verdicts: Codes,
+    sections: Floats,
+    state: Floats,
+    shaped: Floats,
+    hops: Floats,
+    line: Floats,
+    m: Floats,
+    ridge: float,
+    riemannian: bool,
+    was_mixing: bool,
+) -> bool:
+    size, lag = len(verdicts), len(line) - len(block)
+    _fill_bad_electrodes(block, verdicts, m)
+    _measure(block, sections, state, shaped, hops, m[_WINDOW])
+    for i in range(size):
+        for j in range(i + 1 if riemannian else 0):  # The geodesic does the averaging, so it takes this hop alone.
+            m[_WINDOW, i, j] = m[_WINDOW, j, i] = hops[0, i, j] / len(block)
+        m[_WINDOW, i, i] += ridge
+    if riemannian:
+        _move_halfway(m)
+    else:
+        _copy(m[_WINDOW], m[_SMOOTHED])
+    _copy(m[_MIX], m[_LAST_MIX])
+    mixing = _find_artifacts(m)
+
+    for lane in range(0, size, WIDTH):
+        for t in range(lag):
+            store(line, (t, lane), load(line, (t + len(block), lane)))
+        for t in range(len(block)):
+            store(line, (t + lag, lane), load(block, (t, lane)))
+            store(block, (t, lane), load(line, (t, lane)))
+    if mixing or was_mixing:
+        for t in range(len(block)):
+            old = 0.5 + 0.5 * math.cos(math.pi * (t + 1) / lag) if t < lag else 0.0
+            for i in range(size):
+                total = 0.0
+                for j in range(size):
+                    total += (old * m[_LAST_MIX, i, j] + (1 - old) * m[_MIX, i, j]) * line[t, j]
+                block[t, i] = total
+    return mixing

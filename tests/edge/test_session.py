@@ -1,0 +1,43 @@
+import itertools
+import threading
+import time
+
+import numpy as np
+from numpy.testing import assert_array_equal
+
+import pilotload
+from edge import session as session_module
+from edge.recordings.player import Player
+from edge.recordings.recorder import Recorder
+from edge.session import Session
+from firmware_bridge.board import BrainFlowBoard
+from firmware_bridge.emulator import Emulator
+from firmware_bridge.watchdog import Watchdog
+from tests.support import SIX, eeg
+
+
+def test_a_hung_model_and_a_dead_outlet_cost_no_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr(session_module, "_MONITOR_QUEUE", 20)
+    source = Player(pilotload.Recording(eeg(40), 250, SIX), "test", speed=25)
+    source.live = True
+    monitor, freed, heard = pilotload.Monitor("six", 250, SIX, 2), threading.Event(), []
+    monitor.push(np.zeros((6, 0)))
+    monitor.model.run = lambda run=monitor.model.run: freed.wait() and run()
+    session = Session(source, monitor, Recorder(tmp_path / "a.xdf", source, {}))
+    session.add_outlet("dead", lambda _: 1 / 0)
+    session.add_outlet("list", heard.append)
+    session.taps.append(lambda _: session.position > 5000 and freed.set())
+    session.run()
+    assert_array_equal(pilotload.read(tmp_path / "a.xdf").data, eeg(40))
+    assert session.dropped().keys() == {"monitor", "dead"}
+    assert (heard[-1].t, heard[-1].state) == (40, "ok")
+    assert "no_signal" in {estimate.state for estimate in heard}
+
+
+def test_steps_of_the_wall_clock_change_nothing(tmp_path, monkeypatch):
+    clock = itertools.cycle([2e9, 1e3, 1.7e9])
+    monkeypatch.setattr(time, "time", lambda: next(clock))
+    with Emulator(pilotload.Recording(eeg(10), 250, SIX), speed=5) as emulator:
+        source = Watchdog(BrainFlowBoard("cyton", emulator.port, SIX))
+        Session(source, None, Recorder(tmp_path / "a.xdf", source, {})).run(8)
+    assert abs(pilotload.read(tmp_path / "a.xdf").data - eeg(10)[:, :2000]).max() < 0.03
