@@ -57,7 +57,7 @@ def ours(method: str, baseline: Floats) -> Cleaner:
         hops = np.concatenate([hops, lanes(1, HOP, 6)])
         for block in hops:
             stage.push(block, GOOD)
-        return flat(hops)[:, HOP // 4 : -HOP + HOP // 4]
+        return flat(hops)[:, stage.lag :][:, : HOP * (len(hops) - 1)]
 
     return clean
 
@@ -67,7 +67,8 @@ def meegkit(baseline: Floats) -> Cleaner:
 
     def clean(hops: Floats) -> Floats:
         fitted.cov_, fitted._counter, fitted.zi_, fitted.state_["R"] = [], [], None, None
-        return np.hstack([fitted.transform(block.T[:6]) for block in hops])
+        with peers.quietly():
+            return np.hstack([fitted.transform(block.T[:6]) for block in hops])
 
     return clean
 

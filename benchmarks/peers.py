@@ -1,7 +1,8 @@
 """One hop as each peer library would do it: six electrodes, 250 Hz, a 2 s window."""
 
+import contextlib
+import io
 import itertools
-import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -17,11 +18,14 @@ from sklearn.preprocessing import StandardScaler
 
 from edge.arrays import Floats
 
-logging.getLogger().addFilter(lambda record: "Geometric median" not in record.getMessage())
-
 RATE = 250
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 Hop = Callable[[], object]
+
+
+def quietly() -> contextlib.AbstractContextManager[object]:
+    """meegkit prints a line whenever its median does not converge."""
+    return contextlib.redirect_stdout(io.StringIO())
 
 
 def hops_of(data: Floats, rate: float = RATE) -> "itertools.cycle[Floats]":

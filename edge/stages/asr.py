@@ -1,7 +1,8 @@
 """Artifact subspace reconstruction (Mullen et al. 2015), and its Riemannian variant (Blum et al. 2019).
 
 Each hop, the principal directions of the last half second that are far larger than in the baseline are rebuilt
-from the others. The output lags by a quarter of a hop, so the change is complete before the artifact begins.
+from the others. The output lags, so that the change is complete before the artifact begins: by a quarter of a hop,
+or by a whole one for the Riemannian variant, whose average rises more slowly.
 """
 
 import math
@@ -19,6 +20,8 @@ from edge.stages import asr_baseline
 from edge.stages.verdicts import GOOD
 
 _MOST_REBUILT = 0.66
+# Added to every covariance, as a share of the variance, so that a missing rank divides by no zero.
+_RIDGE = 1e-5
 # The (electrode, electrode) matrices of the stage, in one array so that a hop passes few arguments.
 _CLEAN, _THRESHOLD, _WINDOW, _SMOOTHED, _MIX, _LAST_MIX, _VECTORS, _A, _B, _C = range(10)
 
@@ -30,24 +33,27 @@ class Asr:
         self._sections = asr_baseline.shaping_filter(spec.rate_hz)
         self._state = lanes(len(self._sections), 2, count)
         self._shaped = lanes(spec.hop_samples, count)
-        self._line = lanes(spec.hop_samples + spec.hop_samples // 4, count)
+        self.lag = spec.hop_samples if self._riemannian else spec.hop_samples // 4
+        self._line = lanes(spec.hop_samples + self.lag, count)
+        self._last_verdicts = np.zeros(count, np.uint8)
         self._last_hop = lanes(2, count, count)
         self._matrices = np.zeros((10, count, count))
-        windows = []
+        variance = float(np.median(np.concatenate(baseline)[:, :, :count].var(axis=1).mean(axis=1)))
+        self._ridge = _RIDGE * variance + 1e-12
+        tracked = []
         for stretch in baseline:
-            self._state[:] = 0
+            self.reset()
             for hop, block in enumerate(stretch):
-                _measure(block, self._sections, self._state, self._shaped, self._last_hop, self._matrices[_WINDOW])
-                if hop >= 2:
-                    windows.append(self._matrices[_WINDOW].copy())
-        clean, threshold, self._ridge = asr_baseline.learn(
-            windows or [np.eye(count)], spec.asr_cutoff, self._riemannian
-        )
+                arrays = (self._sections, self._state, self._shaped, self._last_hop, self._matrices)
+                _track(block, *arrays, self._ridge, self._riemannian)
+                if hop >= min(2, len(stretch) - 1):
+                    tracked.append(self._matrices[_SMOOTHED].copy())
+        clean, threshold = asr_baseline.learn(np.array(tracked), spec.asr_cutoff, self._riemannian)
         self._matrices[[_CLEAN, _THRESHOLD]] = clean, threshold
         self.reset()
 
     def reset(self) -> None:
-        self._state[:] = self._line[:] = self._last_hop[:] = 0
+        self._state[:] = self._line[:] = self._last_hop[:] = self._last_verdicts[:] = 0
         self._matrices[_SMOOTHED] = self._matrices[_CLEAN]
         self._matrices[_MIX] = np.eye(self._matrices.shape[1])
         self._mixing = False
@@ -55,7 +61,7 @@ class Asr:
     def push(self, block: Floats, verdicts: Codes) -> None:
         """Clean `block` in place."""
         self._mixing = _clean(
-            block, verdicts, self._sections, self._state, self._shaped, self._last_hop, self._line, self._matrices,
+            block, verdicts, self._last_verdicts, self._sections, self._state, self._shaped, self._last_hop, self._line, self._matrices,
             self._ridge, self._riemannian, self._mixing,
         )  # fmt: skip
 
@@ -65,27 +71,6 @@ def _copy(source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]
-
-
-@kernel
-def _measure(block: Floats, sections: Floats, state: Floats, shaped: Floats, hops: Floats, window: Floats) -> None:
-    """The shaped signal's covariance over this hop and the one before."""
-    count = len(window)
-    for lane in range(0, count, WIDTH):
-        for t in range(len(block)):
-            y = load(block, (t, lane))
-            for section in range(len(sections)):
-                y = biquad(sections, state, section, lane, y)
-            store(shaped, (t, lane), y)
-    for i in range(count):
-        for lane in range(0, i + 1, WIDTH):
-            total = splat(0.0)
-            for t in range(len(block)):
-                total += shaped[t, i] * load(shaped, (t, lane))
-            store(hops, (1, i, lane), load(hops, (0, i, lane)))
-            store(hops, (0, i, lane), total)
-        for j in range(i + 1):
-            window[i, j] = window[j, i] = (hops[0, i, j] + hops[1, i, j]) / (2 * len(block))
 
 
 @kernel
@@ -131,7 +116,7 @@ def _fill_bad_electrodes(block: Floats, verdicts: Codes, m: Floats) -> None:
 def _move_halfway(m: Floats) -> None:
     """Replace _SMOOTHED by the midpoint of its geodesic to _WINDOW."""
     factor, size = m[_SMOOTHED], m.shape[1]
-    if not cholesky(factor, size):  # Rounding, after an enormous artifact.
+    if not cholesky(factor, size):  # At the very start, or from rounding after an enormous artifact.
         _copy(m[_WINDOW], factor)
         return
     solve_lower(factor, m[_WINDOW], size)
@@ -146,6 +131,42 @@ def _move_halfway(m: Floats) -> None:
         for i in range(size):
             m[_B, i, k] *= scale
     times_transposed(m[_B], m[_B], factor)
+
+
+@kernel
+def _track(
+    block: Floats,
+    sections: Floats,
+    state: Floats,
+    shaped: Floats,
+    hops: Floats,
+    m: Floats,
+    ridge: float,
+    riemannian: bool,
+) -> None:
+    """Update _SMOOTHED, the shaped signal's recent covariance: over two hops, or along the geodesic to this one's."""
+    size = m.shape[1]
+    for lane in range(0, size, WIDTH):
+        for t in range(len(block)):
+            y = load(block, (t, lane))
+            for section in range(len(sections)):
+                y = biquad(sections, state, section, lane, y)
+            store(shaped, (t, lane), y)
+    for i in range(size):
+        for lane in range(0, i + 1, WIDTH):
+            total = splat(0.0)
+            for t in range(len(block)):
+                total += shaped[t, i] * load(shaped, (t, lane))
+            store(hops, (1, i, lane), load(hops, (0, i, lane)))
+            store(hops, (0, i, lane), total * (1.0 / len(block)))
+        for j in range(i + 1):
+            recent = hops[0, i, j] if riemannian else 0.5 * (hops[0, i, j] + hops[1, i, j])
+            m[_WINDOW, i, j] = m[_WINDOW, j, i] = recent
+        m[_WINDOW, i, i] += ridge
+    if riemannian:
+        _move_halfway(m)
+    else:
+        _copy(m[_WINDOW], m[_SMOOTHED])
 
 
 @kernel
@@ -180,6 +201,7 @@ def _find_artifacts(m: Floats) -> bool:
 def _clean(
     block: Floats,
     verdicts: Codes,
+    last_verdicts: Codes,
     sections: Floats,
     state: Floats,
     shaped: Floats,
@@ -190,17 +212,11 @@ def _clean(
     riemannian: bool,
     was_mixing: bool,
 ) -> bool:
-    size, lag = len(verdicts), len(line) - len(block)
+    size, lag, fade = len(verdicts), len(line) - len(block), len(block) // 4
     _fill_bad_electrodes(block, verdicts, m)
-    _measure(block, sections, state, shaped, hops, m[_WINDOW])
-    for i in range(size):
-        for j in range(i + 1 if riemannian else 0):  # The geodesic does the averaging, so it takes this hop alone.
-            m[_WINDOW, i, j] = m[_WINDOW, j, i] = hops[0, i, j] / len(block)
-        m[_WINDOW, i, i] += ridge
-    if riemannian:
-        _move_halfway(m)
-    else:
-        _copy(m[_WINDOW], m[_SMOOTHED])
+    _track(block, sections, state, shaped, hops, m, ridge, riemannian)
+    for e in range(size):  # The lag carries a fault into the next hop.
+        verdicts[e], last_verdicts[e] = verdicts[e] if verdicts[e] != GOOD else last_verdicts[e], verdicts[e]
     _copy(m[_MIX], m[_LAST_MIX])
     mixing = _find_artifacts(m)
 
@@ -212,7 +228,7 @@ def _clean(
             store(block, (t, lane), load(line, (t, lane)))
     if mixing or was_mixing:
         for t in range(len(block)):
-            old = 0.5 + 0.5 * math.cos(math.pi * (t + 1) / lag) if t < lag else 0.0
+            old = 0.5 + 0.5 * math.cos(math.pi * (t + 1) / fade) if t < fade else 0.0
             for i in range(size):
                 total = 0.0
                 for j in range(size):

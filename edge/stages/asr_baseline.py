@@ -1,6 +1,5 @@
 """What ASR learns from the baseline: the covariance of clean signal, and how large is too large."""
 
-from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -14,8 +13,6 @@ _OUTLIER_Z = 5.0
 # (Hz, damping) of each section's zeros and poles. They follow the gains that ASR's authors set:
 # 3 at 0 Hz, 0.75 at 2, 0.33 from 3 to 13, 1 from 16 to 40, and 3 at the top.
 _SHAPING = (((3.8, 0.6), (1.5, 0.7)), ((10, 0.35), (16.5, 0.4)), ((44, 0.6), (52.5, 0.7)))
-# Added to every covariance, as a share of the mean variance, so that a missing rank divides by no zero.
-RIDGE = 1e-5
 
 
 def shaping_filter(rate_hz: float) -> Floats:
@@ -36,14 +33,11 @@ def _clean_level(rms: Floats) -> tuple[Floats, Floats]:
     return mean, np.maximum(deviation, 0.02 * np.abs(mean))
 
 
-def learn(windows: Sequence[Floats], cutoff: float, riemannian: bool) -> tuple[Floats, Floats, float]:
-    """From the shaped baseline's half-second covariances: (clean covariance, threshold matrix, ridge).
+def learn(matrices: Floats, cutoff: float, riemannian: bool) -> tuple[Floats, Floats]:
+    """From the covariances that the stage tracked over the baseline: the clean one, and the threshold matrix T.
 
     A direction v is an artifact when its variance exceeds v' T v.
     """
-    matrices = np.array(windows)
-    ridge = RIDGE * float(np.median(np.trace(matrices, axis1=1, axis2=2))) / matrices.shape[1]
-    matrices += ridge * np.eye(matrices.shape[1])
     rms = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
     mean, deviation = _clean_level(rms)
     worst = ((rms - mean) / deviation).max(axis=1)
@@ -51,4 +45,4 @@ def learn(windows: Sequence[Floats], cutoff: float, riemannian: bool) -> tuple[F
     clean = (covariances.riemannian_mean if riemannian else covariances.geometric_median)(matrices[::2])
     _, components = np.linalg.eigh(clean)
     mean, deviation = _clean_level(np.sqrt(((matrices @ components) * components).sum(axis=1)))
-    return clean, (components * (mean + cutoff * deviation) ** 2) @ components.T, ridge
+    return clean, (components * (mean + cutoff * deviation) ** 2) @ components.T

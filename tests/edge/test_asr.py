@@ -31,7 +31,7 @@ def cleaned(method, baseline, data):
     stage, blocks = asr.Asr(replace(SPEC, cleaning=method), [hops(baseline)]), hops(np.pad(data, ((0, 0), (0, 32))))
     for block in blocks:
         stage.push(block, np.zeros(6, np.uint8))
-    return blocks.reshape(-1, 8).T[:6, 8:-24]
+    return blocks.reshape(-1, 8).T[:6, stage.lag :][:, : data.shape[1]]
 
 
 def signals(seed=0):
