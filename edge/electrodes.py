@@ -69,3 +69,13 @@ def locate(wanted: Sequence[str], present: Sequence[str], holder: str, user: str
         if keys.count(key(name)) > 1:
             raise InputError(f"{holder} has more than one electrode named {name}. Rename all but one.")
     return [keys.index(key(name)) for name in wanted]
+
+
+def frontal(names: Sequence[str]) -> list[str]:
+    return [name for name in names if row_of(name) in ("FP", "AFP", "AF", "AFF", "F")]
+
+
+def parietal(names: Sequence[str]) -> list[str]:
+    """The P and PO sites, less the temporal P7 and P8. Without any, whatever else lies behind the ears' line."""
+    proper = [name for name in names if row_of(name) in ("P", "PO") and key(name) not in ("P7", "P8", "P9", "P10")]
+    return proper or [name for name in names if row_of(name) in ("P", "O", "CP", "TP")]

@@ -17,7 +17,7 @@ from edge.arrays import Floats
 from edge.errors import InputError
 from edge.spec import SignalSpec
 
-FAMILIES = ("power",)
+FAMILIES = ("power", "spectrum", "statistics", "entropy", "locking", "tangent", "waveform")
 
 
 def family(name: str) -> ModuleType:

@@ -15,8 +15,8 @@ def checked_bands(bands: dict[str, Any], spec: SignalSpec) -> dict[str, tuple[fl
     for name, edges in bands.items():
         match edges:
             case [int() | float() as low, int() | float() as high] if 0 < low < high:
-                if low < spec.top_hz:
-                    kept[name] = (float(low), float(min(high, spec.top_hz)))
+                if low < min(spec.top_hz, 0.49 * spec.rate_hz):
+                    kept[name] = (float(low), float(min(high, spec.top_hz, 0.49 * spec.rate_hz)))
             case _:
                 raise InputError(f"The band '{name}' is {edges}. Give two rising frequencies, as in [4, 8].")
     if not kept:

@@ -8,6 +8,7 @@ import numpy as np
 
 from edge import filters
 from edge.arrays import Codes, Floats, Ints
+from edge.errors import InputError
 from edge.features.bands import FLOOR, checked_bands
 from edge.filters import biquad, forget
 from edge.jit import kernel
@@ -19,6 +20,8 @@ DEFAULTS = {"bands": {}, "order": 4}
 
 
 def design(options: dict[str, Any], spec: SignalSpec) -> dict[str, Any]:
+    if options["order"] not in (2, 4, 6, 8):
+        raise InputError(f"The filter bank's order is {options['order']}. Give 2, 4, 6 or 8.")
     bands = checked_bands(options["bands"], spec)
     sections = {name: filters.bandpass(*edges, spec.rate_hz, options["order"]) for name, edges in bands.items()}
     return {"bands": bands, "sections": {name: rows.tolist() for name, rows in sections.items()}}

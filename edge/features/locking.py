@@ -1,0 +1,115 @@
+"""Fronto-parietal phase locking, from Morlet wavelets.
+
+A feature is one electrode's locking with each electrode of the opposite region, averaged over those and over the
+band. Wavelets stand 2 Hz apart and have as many cycles as half their frequency, so all are 0.8 s long; the phases
+therefore lag the signal by 0.4 s. They are read four times a hop, which their 2 Hz bandwidth allows.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edge import electrodes
+from edge.arrays import Codes, Floats, Ints
+from edge.features.bands import FLOOR, checked_bands
+from edge.features.window import slide
+from edge.jit import kernel
+from edge.simd import WIDTH, lanes, load, splat, store
+from edge.spec import Feature, SignalSpec
+
+DEFAULTS: dict[str, Any] = {"bands": {}}
+_SPACING_HZ = 2.0
+_SIGMA_SECONDS = 1 / (4 * math.pi)
+READINGS_PER_HOP = 4
+
+
+def design(options: dict[str, Any], spec: SignalSpec) -> dict[str, Any]:
+    bands = checked_bands(options["bands"], spec)
+    counts = {name: max(1, round((high - low) / _SPACING_HZ)) for name, (low, high) in bands.items()}
+    centres = {name: np.linspace(*bands[name], 2 * count + 1)[1::2].tolist() for name, count in counts.items()}
+    return {"bands": bands, "frequencies": centres}
+
+
+def catalogue(settings: dict[str, Any], spec: SignalSpec) -> list[Feature]:
+    fronts, backs = electrodes.frontal(spec.channels), electrodes.parietal(spec.channels)
+    groups = [(name, *others) for own, others in ((fronts, backs), (backs, fronts)) for name in own if others]
+    return [Feature("locking", band, group) for band in settings["bands"] for group in groups]
+
+
+def _morlets(frequencies: Sequence[float], rate_hz: float) -> Floats:
+    """(frequency, time from the centre on, real and imaginary). The real part is even and the imaginary odd."""
+    t = np.arange(0, 5 * _SIGMA_SECONDS, 1 / rate_hz)
+    hz = np.array(frequencies)[:, None]
+    waves = np.exp(2j * np.pi * hz * t) - np.exp(-2 * (np.pi * hz * _SIGMA_SECONDS) ** 2)
+    waves *= np.exp(-(t**2) / (2 * _SIGMA_SECONDS**2))
+    waves[:, 0] /= 2  # The kernel counts the centre on both sides.
+    return np.stack([waves.real, waves.imag], axis=2)
+
+
+class Stage:
+    def __init__(self, spec: SignalSpec, wanted: Sequence[Feature], out: Floats, _: Sequence[Floats]) -> None:
+        of_band = spec.families["locking"]["frequencies"]
+        frequencies = sorted({hz for feature in wanted for hz in of_band[feature.kind]})
+        links: dict[tuple[int, ...], int] = {}
+        terms = []
+        for i, feature in enumerate(wanted):
+            own, *others = map(spec.channels.index, feature.electrodes)
+            keys = [(frequencies.index(hz), *sorted((own, other))) for hz in of_band[feature.kind] for other in others]
+            terms += [(i, links.setdefault(key, len(links)), len(keys)) for key in keys]
+        self._links, self._terms = np.array(list(links)), np.array(terms)
+        self._wavelets = _morlets(frequencies, spec.rate_hz)
+        self._history = lanes(2 * self._wavelets.shape[1] - 2 + spec.hop_samples, len(spec.channels))
+        self._phases = lanes(len(frequencies), READINGS_PER_HOP, 2, len(spec.channels))
+        self._sums = np.zeros((len(links), spec.window_hops + 1, 2))
+        self._out = out
+        self._hops = 0
+
+    def push(self, block: Floats, verdicts: Codes) -> None:
+        self._hops += 1
+        _phases(block, verdicts, self._history, self._wavelets, self._phases)
+        _locking(self._phases, self._hops, self._links, self._sums, self._terms, self._out)
+
+
+@kernel
+def _phases(block: Floats, verdicts: Codes, history: Floats, wavelets: Floats, phases: Floats) -> None:
+    """Unit phasors (frequency, reading, real and imaginary, electrode)."""
+    slide(history, block, verdicts)
+    reach = wavelets.shape[1]
+    for f in range(len(wavelets)):
+        for reading in range(READINGS_PER_HOP):
+            centre = reach - 2 + (reading + 1) * len(block) // READINGS_PER_HOP
+            for lane in range(0, history.shape[1], WIDTH):
+                real = imaginary = splat(0.0)
+                for k in range(reach):
+                    before, after = load(history, (centre - k, lane)), load(history, (centre + k, lane))
+                    real += wavelets[f, k, 0] * (before + after)
+                    imaginary += wavelets[f, k, 1] * (before - after)
+                store(phases, (f, reading, 0, lane), real)
+                store(phases, (f, reading, 1, lane), imaginary)
+            for e in range(len(verdicts)):
+                scale = 1 / math.sqrt(phases[f, reading, 0, e] ** 2 + phases[f, reading, 1, e] ** 2 + FLOOR)
+                phases[f, reading, 0, e] *= scale
+                phases[f, reading, 1, e] *= scale
+
+
+@kernel
+def _locking(phases: Floats, hop: int, links: Ints, sums: Floats, terms: Ints, out: Floats) -> None:
+    """`sums` (link, hop, real and imaginary) is a ring, whose extra last row holds the link's locking value."""
+    hops = sums.shape[1] - 1
+    for link in range(len(links)):
+        f, a, b = links[link, 0], links[link, 1], links[link, 2]
+        real = imaginary = 0.0
+        for r in range(READINGS_PER_HOP):
+            real += phases[f, r, 0, a] * phases[f, r, 0, b] + phases[f, r, 1, a] * phases[f, r, 1, b]
+            imaginary += phases[f, r, 1, a] * phases[f, r, 0, b] - phases[f, r, 0, a] * phases[f, r, 1, b]
+        sums[link, hop % hops, 0], sums[link, hop % hops, 1] = real, imaginary
+        real = imaginary = 0.0
+        for past in range(hops):
+            real, imaginary = real + sums[link, past, 0], imaginary + sums[link, past, 1]
+        sums[link, hops, 0] = math.sqrt(real * real + imaginary * imaginary) / (hops * READINGS_PER_HOP)
+    for i in range(len(out)):
+        out[i] = 0.0
+    for term in range(len(terms)):
+        out[terms[term, 0]] += sums[terms[term, 1], hops, 0] / terms[term, 2]
