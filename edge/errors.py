@@ -3,7 +3,8 @@
 import importlib.util
 
 _EXTRA_MODULES = {
-    "train": ("scipy", "sklearn", "onnx", "skl2onnx"),
+    "train": ("scipy", "sklearn", "onnx", "skl2onnx", "mne", "matplotlib"),
+    "deep": ("torch", "onnxscript"),
 }
 
 

@@ -15,6 +15,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 WINDOWS_CODE_PAGE = "cp1252"
 
 
@@ -50,3 +51,13 @@ def number(text: str, *, decimal_comma: bool = False) -> float:
     if _MAYBE_THOUSANDS.fullmatch(plain) and not decimal_comma:
         raise ValueError(f"could mean {plain.replace(',', '')} or {value:g}. Write one of those")
     return value
+
+
+def inert(cell: str) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+
+
+def restored(cell: str) -> str:
+    """Undo `inert`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell

@@ -9,7 +9,11 @@ from training.splits import SHUFFLED, Split
 from training.study import BASELINE, Study
 from training.windows import Windows
 
-_MUSCLE_FROM_HZ = 30
+MUSCLE_FROM_HZ = 30
+CLEANED_COLUMN = "cleaned"
+CLEANED_OFFLINE = (
+    "The recordings were cleaned offline with ICA. A model trained on them meets different signal in flight."
+)
 _CONFOUNDED = 0.8
 
 
@@ -18,6 +22,8 @@ def cautions(windows: Windows, split: Split) -> list[str]:
     found = list(split.notes)
     if split.name == SHUFFLED:
         found.append("LEAKY: shuffled windows share their block with the training set. Do not quote this score.")
+    if CLEANED_COLUMN in study.columns:
+        found.append(CLEANED_OFFLINE)
     if abs(_trend_with_time(study)) > _CONFOUNDED:
         found.append("Labels are confounded with time: the classes come in the same order, so drift can score.")
     if _one_label_per_file(study):
@@ -27,7 +33,7 @@ def cautions(windows: Windows, split: Split) -> list[str]:
     if spec.subtract_baseline and _baseline_shares_a_file_with_one_class(study):
         found.append("The baseline comes from the same recording as one class, which flatters a calibrated model.")
     near_eyes = [name for name in spec.channels if electrodes.is_forehead(name) or electrodes.key(name) in ("T7", "T8")]
-    sources = [" ".join(near_eyes)] * bool(near_eyes) + ["power above 30 Hz"] * (spec.top_hz > _MUSCLE_FROM_HZ)
+    sources = [" ".join(near_eyes)] * bool(near_eyes) + ["power above 30 Hz"] * (spec.top_hz > MUSCLE_FROM_HZ)
     if sources:
         found.append(f"The model uses {' and '.join(sources)}, which can score on eye and muscle activity.")
     return found
@@ -35,9 +41,9 @@ def cautions(windows: Windows, split: Split) -> list[str]:
 
 def _trend_with_time(study: Study) -> float:
     """The correlation of a block's class with its place in its session, averaged over sessions."""
-    trends = []
+    trends, every_rank = [], study.ranks()
     for session in study.sessions():
-        ranks = [study.classes.index(study.blocks[i].label) for i in session if study.blocks[i].label != BASELINE]
+        ranks = [rank for rank in every_rank[session] if rank >= 0]
         if len(set(ranks)) > 1:
             trends.append(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1])
     return float(np.mean(trends)) if trends else 0.0

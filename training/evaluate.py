@@ -10,9 +10,9 @@ import numpy as np
 from edge.errors import InputError
 from training.cautions import cautions
 from training.playback import Predictions, cross_validate
-from training.recipe import Recipe, load_recipe
+from training.recipe import Recipe
 from training.scores import Tally, summarise
-from training.splits import SHUFFLED, Split, make_split
+from training.splits import SHUFFLED, Split
 from training.study import read_study
 from training.windows import Windows, choose_channels, extract
 
@@ -50,7 +50,8 @@ def score(recipe: Recipe, windows: Windows, split: Split, *, also_uncalibrated: 
         raise InputError(f"No held-out window of {windows.study.path} has usable signal. Check the recordings.")
     uncalibrated = None
     if also_uncalibrated and windows.spec.subtract_baseline:
-        plain = cross_validate(recipe, windows.uncalibrated(), split)
+        spec = recipe.without_baseline().signal_spec(windows.spec.channels, has_baselines=True)
+        plain = cross_validate(recipe, extract(windows.study, spec, warn=False), split)
         uncalibrated = Tally(windows, plain.smoothed, plain.settled).accuracy()
     result = Result(
         recipe=recipe.name,
@@ -65,18 +66,3 @@ def score(recipe: Recipe, windows: Windows, split: Split, *, also_uncalibrated: 
         warnings=cautions(windows, split),
     )
     return Evaluation(windows, predictions, result)
-
-
-def evaluate(
-    study: str | Path,
-    *,
-    channels: str | Sequence[str] | None = None,
-    recipe: str | Path | Recipe = "default",
-    split: str | None = None,
-    classes: str | Sequence[str] | None = None,
-    per_person: bool = False,
-    folds: int | None = None,
-) -> Evaluation:
-    recipe = load_recipe(recipe)
-    windows = prepare(study, channels, recipe, classes)
-    return score(recipe, windows, make_split(windows, split, per_person, folds))

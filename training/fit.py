@@ -4,16 +4,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from sklearn.ensemble import StackingClassifier
+from sklearn.metrics import balanced_accuracy_score
+from sklearn.model_selection import ParameterGrid
+from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.utils.class_weight import compute_sample_weight
 from threadpoolctl import threadpool_limits
 
 from edge.arrays import Ints, Singles
 from edge.errors import InputError
 from edge.spec import SignalSpec
 from edge.stages import repair
+from training import classifiers, selection
 from training.recipe import Recipe
+from training.splits import inner_folds
 from training.windows import Windows
 
 
@@ -40,28 +46,71 @@ class Fitted:
 
 
 def fit(recipe: Recipe, windows: Windows, rows: Ints) -> Fitted:
-    rows = _training_rows(recipe, windows, rows)
-    features, labels = windows.features[rows], windows.label[rows]
-    columns = np.arange(features.shape[1])
-    pipeline = make_pipeline(
-        StandardScaler(), LogisticRegression(C=recipe.classifier["C"], class_weight="balanced", max_iter=1000)
-    )
+    rows = training_rows(recipe, windows, rows)
     with threadpool_limits(1):  # Sums in a fixed order: the same inputs give the same model on any core count.
-        pipeline.fit(features, labels)
+        columns = _select(recipe, windows, rows)
+        pipeline = _fit_pipeline(_tune(recipe, windows, rows, columns), windows, rows, columns)
         spec = windows.spec.keeping(tuple(windows.spec.features[column] for column in columns))
-        mending = repair.fit(features[:, columns]) if spec.spare_electrodes else None
+        # A few shared factors describe band powers well, and a waveform not at all.
+        repairable = spec.spare_electrodes and "waveform" not in spec.families
+        mending = repair.fit(windows.features[np.ix_(rows, columns)]) if repairable else None
     return Fitted(spec, columns, pipeline, mending)
 
 
-def _training_rows(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
+def training_rows(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
     rows = rows[windows.clean[rows]]
-    for rank, name in enumerate(windows.study.classes):
-        if not (windows.label[rows] == rank).any():
+    by_class = [rows[windows.label[rows] == rank] for rank in range(len(windows.study.classes))]
+    for name, own in zip(windows.study.classes, by_class, strict=True):
+        if len(own) < 4:
             raise InputError(
-                f"No usable window of the class '{name}' is left to train on. Check those recordings' signal, "
+                f"Too few usable windows of the class '{name}' are left to train on. Check those recordings' signal, "
                 "label more of it, or choose a --split that does not hold all of it out at once."
             )
     stride = max(1, round(recipe.stride_seconds / windows.spec.hop_seconds))
     if recipe.max_windows:
         stride = max(stride, -(-len(rows) // recipe.max_windows))
-    return np.sort(np.concatenate([rows[windows.label[rows] == k][::stride] for k in np.unique(windows.label[rows])]))
+    return np.sort(np.concatenate([own[:: min(stride, len(own) // 4)] for own in by_class]))
+
+
+def _select(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
+    total = len(windows.spec.features)
+    if not recipe.selection or recipe.selection["count"] >= total:
+        return np.arange(total)
+    standard = StandardScaler().fit_transform(windows.features[rows].astype(float))
+    method = selection.METHODS[recipe.selection["method"]]
+    return np.sort(method(standard, windows.label[rows], recipe.selection["count"], inner_folds(windows, rows)))
+
+
+def _tune(recipe: Recipe, windows: Windows, rows: Ints, columns: Ints) -> dict[str, Any]:
+    """The classifier's options, with the grid's best values on held-out parts of the training set."""
+    fixed = {name: value for name, value in recipe.classifier.items() if name != "grid"}
+    candidates = [fixed | values for values in ParameterGrid(recipe.classifier.get("grid", {}))]
+
+    def held_out(options: dict[str, Any]) -> float:
+        scores = []
+        for train, test in inner_folds(windows, rows):
+            pipeline = _fit_pipeline(options, windows, rows[train], columns)
+            estimated = pipeline.predict_proba(windows.features[np.ix_(rows[test], columns)]).argmax(axis=1)
+            scores.append(balanced_accuracy_score(windows.label[rows[test]], estimated))
+        return float(np.mean(scores))
+
+    return max(candidates, key=held_out) if len(candidates) > 1 else candidates[0]
+
+
+def _fit_pipeline(options: dict[str, Any], windows: Windows, rows: Ints, columns: Ints) -> Any:
+    options, labels = dict(options), windows.label[rows]
+    name = options.pop("name")
+    inner = classifiers.Inner(len(windows.study.classes), len(windows.spec.channels), inner_folds(windows, rows))
+    classifier = classifiers.BUILDERS[name](inner, **options)
+    steps = [] if name == "network" else [StandardScaler()]
+    if isinstance(classifier, StackingClassifier):
+        steps.insert(0, FunctionTransformer(np.float64))  # export/stack.py says why.
+    weights = {}
+    if isinstance(classifier, MLPClassifier):  # It has no class weights.
+        weights["mlpclassifier__sample_weight"] = compute_sample_weight("balanced", labels)
+    try:
+        return make_pipeline(*steps, classifier).fit(windows.features[np.ix_(rows, columns)], labels, **weights)
+    except ValueError as error:
+        if type(error).__name__ != "InvalidParameterError":
+            raise
+        raise InputError(f"The classifier '{name}' refuses an option. {error} Correct the recipe.") from error

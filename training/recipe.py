@@ -10,6 +10,7 @@ from typing import Any
 from edge import features, text
 from edge.errors import InputError
 from edge.spec import SignalSpec
+from training import classifiers, selection
 
 _FOLDER = Path(__file__).with_name("recipes")
 _MAX_BYTES = 2**20
@@ -37,6 +38,9 @@ class Recipe:
     features: dict[str, dict[str, Any]] = field(default_factory=dict)
     selection: dict[str, Any] = field(default_factory=dict)
     classifier: dict[str, Any] = field(default_factory=dict)
+
+    def without_baseline(self) -> "Recipe":
+        return replace(self, signal=self.signal | {"subtract_baseline": False})
 
     def signal_spec(self, channels: tuple[str, ...], has_baselines: bool) -> SignalSpec:
         """The path that computes every feature which this recipe offers on `channels`."""
@@ -127,5 +131,24 @@ def _check(recipe: Recipe) -> None:
         )
     if not recipe.features or not recipe.classifier:
         raise InputError(f'The recipe {recipe.name} needs [features] and [classifier], or extends = "default".')
+    _check_learning(recipe)
     for name, options in recipe.features.items():
         check_options(options, features.family(name).DEFAULTS, f"[features.{name}] of {recipe.name}")
+
+
+def _check_learning(recipe: Recipe) -> None:
+    if recipe.selection:
+        check_options(recipe.selection, {"method": "rfe", "count": 1}, f"[selection] of {recipe.name}")
+        check_choice(recipe.selection.get("method"), selection.METHODS, "method of selection")
+        if not recipe.selection.get("count"):
+            raise InputError(f"[selection] of {recipe.name} needs a count of 1 or more. Add it.")
+    name, where = recipe.classifier.get("name", ""), f"[classifier] of {recipe.name}"
+    check_choice(name, classifiers.BUILDERS, "classifier")
+    check_options(recipe.classifier, {"name": "", "grid": {}} | classifiers.options_of(name), where)
+    for option, values in recipe.classifier.get("grid", {}).items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"In the grid of {where}, {option} is {values!r}. Give a list of values.")
+        for value in values:
+            check_options({option: value}, classifiers.options_of(name), f"the grid of {where}")
+    if name == "network" and (list(recipe.features) != ["waveform"] or recipe.selection):
+        raise InputError(f"A network takes [features.waveform] alone, with no selection. Correct {recipe.name}.")

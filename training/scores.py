@@ -38,7 +38,7 @@ class Tally:
         names = [windows.study.blocks[block].person for block in blocks]
         self.people = list(dict.fromkeys(names))
         self.person_of = np.array([self.people.index(name) for name in names], np.int64)
-        self._block_of = block_of
+        self._blocks, self._block_of = blocks, block_of
 
     def confusion(self, labels: Ints | None = None, blocks: Any = slice(None)) -> Floats:
         counts = np.zeros((len(self.people), self.classes, self.classes))
@@ -51,6 +51,10 @@ class Tally:
 
     def per_person(self) -> dict[str, float]:
         return {name: balanced_accuracy(own[None]) for name, own in zip(self.people, self.confusion(), strict=True)}
+
+    def per_block(self) -> dict[int, float]:
+        right = self.counts[np.arange(len(self.labels)), self.labels] / self.counts.sum(axis=1)
+        return dict(zip(self._blocks.tolist(), right.tolist(), strict=True))
 
     def interval(self) -> list[float]:
         """95%, by resampling people; or blocks, where there is one person."""

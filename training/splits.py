@@ -1,6 +1,5 @@
 """Which windows are held out together."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from edge.arrays import Ints, Mask
 from edge.errors import InputError
+from training.study import BASELINE
 from training.tables import column_name
 from training.windows import Windows
 
@@ -15,16 +15,17 @@ SHUFFLED = "shuffled"
 # Up to this many groups are held out one at a time. Beyond it they share folds, so that cost stays linear.
 MAX_FOLDS = 24
 _BLOCK_FOLDS = 5
-log = logging.getLogger("pilotload")
+Folds = list[tuple[Ints, Ints]]
 
 
 @dataclass(frozen=True)
 class Split:
     name: str
     per_person: bool
-    folds: list[tuple[Ints, Ints]]
+    folds: Folds
     """The training rows and the test rows of each."""
-    notes: tuple[str, ...] = ()
+    most_folds: int | None
+    notes: tuple[str, ...]
 
 
 def make_split(windows: Windows, name: str | None, per_person: bool = False, folds: int | None = None) -> Split:
@@ -56,7 +57,7 @@ def make_split(windows: Windows, name: str | None, per_person: bool = False, fol
                 )
             if len(whole) < len(made):
                 notes.append(f"{len(made) - len(whole)} of {len(made)} people have too few blocks, and are left out.")
-            return Split(candidate, per_person, [fold for pool in whole for fold in pool], tuple(notes))
+            return Split(candidate, per_person, [fold for pool in whole for fold in pool], folds, tuple(notes))
     raise TooFewGroupsError(
         f"Holding out each {candidates[-1]} of {windows.study.path} leaves a class with nothing usable to train on. "
         f"Each class needs usable signal in more than one {candidates[-1]}: label more, or choose another --split."
@@ -76,14 +77,33 @@ def _folds(windows: Windows, rows: Ints, name: str, count: int | None) -> Iterat
         fold_of = np.random.default_rng(0).permutation(len(rows)) % (count or _BLOCK_FOLDS)
     else:
         count = count or (_BLOCK_FOLDS if name == "block" else MAX_FOLDS)
-        fold_of = deal(windows.groups(name)[rows], windows.label[rows], count)
+        # Dealt from the table, not from the windows, so that every recipe gets the same folds.
+        people = {windows.study.blocks[block].person for block in np.unique(windows.block[rows])}
+        own = np.flatnonzero([block.person in people and block.label != BASELINE for block in windows.study.blocks])
+        fold_of_block = np.zeros(len(windows.study.blocks), np.int64)
+        fold_of_block[own] = deal(windows.study.groups(name)[own], windows.study.ranks()[own], count)
+        fold_of = fold_of_block[windows.block[rows]]
     for fold in np.unique(fold_of):
         train, test = rows[fold_of != fold], rows[fold_of == fold]
         yield (train if name == SHUFFLED else train[~_borders_on(windows, train, test)]), test
 
 
+def inner_folds(windows: Windows, rows: Ints, count: int = 3) -> Folds:
+    """Folds of a training set, as positions in `rows`: by person, else by block, else by stretches of time."""
+    labels = windows.label[rows]
+    stretch = np.zeros(len(rows), np.int64)
+    for rank in np.unique(labels):
+        own = labels == rank
+        stretch[own] = np.arange(own.sum()) * count // own.sum()
+    for fold_of in (*(deal(windows.groups(name)[rows], labels, count) for name in ("person", "block")), stretch):
+        folds = [(np.flatnonzero(fold_of != fold), np.flatnonzero(fold_of == fold)) for fold in np.unique(fold_of)]
+        if all(len(np.unique(labels[part])) == len(windows.study.classes) for fold in folds for part in fold):
+            break
+    return folds
+
+
 def deal(groups: Ints, labels: Ints, count: int) -> Ints:
-    """A fold for each window. Groups are dealt out class by class, which keeps the folds balanced."""
+    """A fold for each entry. Groups are dealt out class by class, which keeps the folds balanced."""
     _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
     turn = np.argsort(np.argsort(labels[first], kind="stable"))
     return np.asarray(turn[group_of] % count)

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from edge.arrays import Ints
 from edge.errors import InputError
 from training.tables import Row, column_name, read_table
 
@@ -44,6 +47,16 @@ class Study:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for block in self.blocks for name in block.row.cells))
+
+    def ranks(self) -> Ints:
+        """Each block's class, or -1 for a baseline."""
+        return np.array([-1 if block.label == BASELINE else self.classes.index(block.label) for block in self.blocks])
+
+    def groups(self, column: str) -> Ints:
+        """A number for each labelled block's value in `column`, in order of first appearance."""
+        numbers: dict[str, int] = {}
+        values = (None if block.label == BASELINE else block.group(column) for block in self.blocks)
+        return np.array([-1 if value is None else numbers.setdefault(value, len(numbers)) for value in values])
 
     def sessions(self) -> list[list[int]]:
         """The blocks of each person's each session."""

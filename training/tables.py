@@ -101,7 +101,7 @@ def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(decoded, newline=None), delimiter=delimiter, skipinitialspace=True)
         try:
-            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+            lines = [(reader.line_num, [text.restored(cell.strip()) for cell in cells]) for cells in reader]
         except csv.Error as error:
             raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from error
         yield delimiter, [(number, cells) for number, cells in lines if any(cells)]

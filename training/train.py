@@ -10,6 +10,7 @@ from edge import atomic
 from edge.model import Model
 from edge.spec import ModelSpec
 from export.package import package
+from training.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
 from training.evaluate import Result, prepare, score
 from training.fit import Fitted, fit
 from training.recipe import Recipe, load_recipe
@@ -38,7 +39,7 @@ def train(
     recipe = load_recipe(recipe)
     windows = prepare(study, channels, recipe, classes)
     fitted = fit(recipe, windows, np.arange(len(windows.t)))
-    held_out = _held_out_score(recipe, windows, folds) if scored else {"warnings": ["This model was not scored."]}
+    held_out = _held_out_score(recipe, windows, folds) if scored else _unscored(windows, "")
     model = export(recipe, windows, fitted, description, held_out)
     atomic.write_bytes(output, model.content)
     return Result(
@@ -68,10 +69,19 @@ def export(recipe: Recipe, windows: Windows, fitted: Fitted, description: str, h
     return package(fitted.pipeline, spec, windows.features[np.ix_(windows.clean, fitted.columns)])
 
 
+def _unscored(windows: Windows, reason: str) -> dict[str, Any]:
+    return {
+        "warnings": [
+            f"This model was not scored.{reason}",
+            *[CLEANED_OFFLINE] * (CLEANED_COLUMN in windows.study.columns),
+        ]
+    }
+
+
 def _held_out_score(recipe: Recipe, windows: Windows, folds: int | None) -> dict[str, Any]:
     try:
         split = make_split(windows, None, folds=folds)
     except TooFewGroupsError:
-        return {"warnings": ["This model was not scored: that takes two or more usable blocks of each class."]}
+        return _unscored(windows, " That takes two or more usable blocks of each class.")
     result = score(recipe, windows, split).result
     return {name: result[name] for name in _STORED_SCORES} | {"people": len(result["people"])}

@@ -18,7 +18,7 @@ from edge.errors import InputError
 from edge.monitor import OPENING_SECONDS
 from edge.path import SignalPath, check_rate
 from edge.recordings import Recording
-from edge.spec import SignalSpec
+from edge.spec import Feature, SignalSpec
 from training.parallel import each
 from training.study import BASELINE, Block, Study
 
@@ -43,32 +43,24 @@ class Windows:
     block: Ints
     t: Floats
     """The window's end, in seconds of its file."""
-    references: Floats
-    """(block, feature): what was subtracted."""
-    notes: tuple[str, ...] = ()
 
     @cached_property
     def label(self) -> Ints:
-        ranks = {name: rank for rank, name in enumerate(self.study.classes)}
-        return np.array([ranks.get(block.label, -1) for block in self.study.blocks])[self.block]
+        return self.study.ranks()[self.block]
 
     @cached_property
     def clean(self) -> Mask:
         return np.asarray(~self.bad.any(axis=1))
 
     def groups(self, column: str) -> Ints:
-        """A number for each window's value in `column`, in order of first appearance."""
-        numbers: dict[str, int] = {}
-        of_block = [
-            -1 if block.label == BASELINE else numbers.setdefault(block.group(column), len(numbers))
-            for block in self.study.blocks
-        ]
-        return np.array(of_block)[self.block]
+        return self.study.groups(column)[self.block]
 
-    def uncalibrated(self) -> "Windows":
-        features = (self.features + self.references[self.block]).astype(np.float32)
-        spec = replace(self.spec, subtract_baseline=False)
-        return replace(self, spec=spec, features=features, references=np.zeros_like(self.references))
+    def narrowed(self, channels: Sequence[str], features: Sequence[Feature]) -> "Windows":
+        """As if only these had been computed. It holds where no stage mixes electrodes."""
+        columns = [self.spec.features.index(feature) for feature in features]
+        rows = [self.spec.channels.index(name) for name in channels]
+        spec = replace(self.spec.keeping(tuple(features)), channels=tuple(channels))
+        return replace(self, spec=spec, features=self.features[:, columns], bad=self.bad[:, rows])
 
 
 def choose_channels(study: Study, channels: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -76,7 +68,7 @@ def choose_channels(study: Study, channels: str | Sequence[str] | None) -> tuple
     return electrodes.parse(recordings.read(study.blocks[0].file).channels if channels is None else channels)
 
 
-def extract(study: Study, spec: SignalSpec) -> Windows:
+def extract(study: Study, spec: SignalSpec, *, warn: bool = True) -> Windows:
     sessions = study.sessions()
     jobs = [([study.blocks[index] for index in session], spec) for session in sessions]
     parts: dict[int, _Part] = {}
@@ -84,13 +76,9 @@ def extract(study: Study, spec: SignalSpec) -> Windows:
     for session, (played, said) in zip(sessions, each(_play_session, jobs, "Computing features"), strict=True):
         parts |= {session[position]: part for position, part in played.items()}
         notes += said
-    notes = list(dict.fromkeys(notes))
-    for note in notes:
+    for note in dict.fromkeys(notes) if warn else ():
         log.warning(note)
     order = sorted(parts)
-    references = np.zeros((len(study.blocks), len(spec.features)))
-    for index in order:
-        references[index] = parts[index].reference
     if not any(len(part.t) for part in parts.values()):
         raise InputError(f"No span of {study.path} holds a {spec.window_seconds:g} s window. Label longer spans.")
     return Windows(
@@ -100,8 +88,6 @@ def extract(study: Study, spec: SignalSpec) -> Windows:
         np.concatenate([parts[index].bad for index in order]),
         np.repeat(order, [len(parts[index].t) for index in order]),
         np.concatenate([parts[index].t for index in order]),
-        references,
-        tuple(notes),
     )
 
 
@@ -110,7 +96,6 @@ class _Part:
     features: Singles
     bad: Mask
     t: Floats
-    reference: Floats
 
 
 def _play_session(blocks: list[Block], spec: SignalSpec) -> tuple[dict[int, _Part], list[str]]:
@@ -227,4 +212,4 @@ class _Player:
                 features[len(times)] = path.features.values - path.reference
                 bad[len(times)] = path.gate.standing if t - self._spec.window_seconds >= ready_at else True
                 times.append(t)
-        return _Part(features[: len(times)], bad[: len(times)], np.array(times, float), path.reference)
+        return _Part(features[: len(times)], bad[: len(times)], np.array(times, float))

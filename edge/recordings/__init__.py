@@ -13,7 +13,7 @@ from edge.recordings.recording import Event, Recording
 
 __all__ = ["Event", "Recording", "read"]
 
-FORMATS = ("edf", "flight")
+FORMATS = ("edf", "flight", "delimited")
 _HEAD_BYTES = 65_536
 
 

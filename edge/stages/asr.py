@@ -61,8 +61,8 @@ class Asr:
     def push(self, block: Floats, verdicts: Codes) -> None:
         """Clean `block` in place."""
         self._mixing = _clean(
-            block, verdicts, self._last_verdicts, self._sections, self._state, self._shaped, self._last_hop, self._line, self._matrices,
-            self._ridge, self._riemannian, self._mixing,
+            block, verdicts, self._last_verdicts, self._sections, self._state, self._shaped, self._last_hop,
+            self._line, self._matrices, self._ridge, self._riemannian, self._mixing,
         )  # fmt: skip
 
 

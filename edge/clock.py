@@ -1,0 +1,57 @@
+"""Dates and times of day, as people and programs write them."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone
+
+_TIME = re.compile(
+    r"(\d{1,2})(?:[:h.](\d\d)(?:[:m.](\d\d)([.,]\d+)?s?)?)?\s*(?:([ap])\.?\s?m\.?)?"
+    r"\s*(z|(?:utc|gmt)?\s*[+-]\d\d?:?(?:\d\d)?|utc|gmt)?",
+    re.IGNORECASE,
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]+(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})"
+    r"(?:(?:T|,?\s+(?:at\s+)?)(.+))?",
+    re.IGNORECASE,
+)
+
+
+def zone(text: str) -> timezone:
+    """`Z`, `UTC`, `-05:00` or `UTC+2`."""
+    found = re.fullmatch(r"(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?", text.strip(), re.IGNORECASE)
+    if not found or int(found[2] or 0) > 14:
+        raise ValueError("is no offset from UTC. Write one like -05:00")
+    offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+    return timezone(-offset if found[1] == "-" else offset) if offset else UTC
+
+
+def time_of_day(text: str) -> time:
+    found = _TIME.fullmatch(text.strip())
+    if not found or not (found[2] or found[5]) or (found[5] and not 1 <= int(found[1]) <= 12):
+        raise ValueError("is no time of day. Write one like 14:05:30")
+    hour = int(found[1]) % 12 + 12 * (found[5].lower() == "p") if found[5] else int(found[1])
+    microseconds = min(round(1e6 * float((found[4] or "0").replace(",", "."))), 999_999)
+    return time(hour, int(found[2] or 0), int(found[3] or 0), microseconds, zone(found[6]) if found[6] else None)
+
+
+def moments(text: str) -> list[datetime]:
+    """Every moment that a date with a time could mean: two for 01/02/2024, none for text that is no date."""
+    found = _DATE.fullmatch(text.strip())
+    if not found or not found[4]:
+        return []
+    a, b, c = found.groups()[:3]
+    orders = [(a, b, c)] if len(a) == 4 and a.isdecimal() else [(c, b, a), (c, a, b)]
+    days = []
+    for year, month, day in orders:
+        try:
+            number = int(month) if month.isdecimal() else _MONTHS.index(month[:3].lower()) + 1
+            days.append(date(int(year) + 2000 * (len(year) == 2), number, int(day)))
+        except ValueError:
+            continue
+    return [datetime.combine(day, time_of_day(found[4])) for day in dict.fromkeys(days)]
+
+
+def from_unix(seconds: float) -> datetime | None:
+    """None for a count from some other origin, such as the machine's start."""
+    return datetime.fromtimestamp(seconds, UTC) if 6e8 < seconds < 4e9 else None

@@ -1,0 +1,172 @@
+"""Long columns of numbers from delimited text, in time and memory that grow linearly."""
+
+import csv
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from edge import clock, text
+from edge.arrays import Floats
+from edge.errors import InputError
+from edge.recordings import limits
+
+_BATCH_LINES = 4096
+_LONGEST_LINE = 65_536
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Head:
+    """The first lines of a file, each split into trimmed cells."""
+
+    lines: list[str]
+    delimiter: str
+
+    @classmethod
+    def of(cls, head: bytes) -> "Head":
+        lines = re.split(r"\r\n|\r|\n", text.decode(head))[:60]
+        last = [line for line in lines[:-1] or lines if line.strip(" ,;\t|")][-3:]
+        # A comma is the last resort, since with any other delimiter it may be the decimal mark.
+        delimiter = next((mark for mark in "\t;|," if last and all(mark in line for line in last)), ",")
+        return cls(lines, delimiter)
+
+    def cells(self, line: int) -> list[str]:
+        return split(self.lines[line], self.delimiter)
+
+    def find(self, matches: Callable[[list[str]], bool]) -> int | None:
+        """The first line whose cells, in lower case, match."""
+        lowered = ([cell.lower() for cell in self.cells(line)] for line in range(len(self.lines)))
+        return next((line for line, cells in enumerate(lowered) if cells and matches(cells)), None)
+
+
+def head_of(path: Path) -> Head:
+    with path.open("rb") as file:
+        return Head.of(file.read(4 * _LONGEST_LINE))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+    )
+    return [cell.strip() for cell in cells]
+
+
+def is_number(cell: str) -> bool:
+    try:
+        float(cell.replace(",", "."))
+    except ValueError:
+        return False
+    return True
+
+
+@dataclass
+class Columns:
+    values: Floats
+    """(column, row). An empty cell is NaN, and a time is seconds."""
+    labels: list[tuple[int, str]] = field(default_factory=list)
+    """(row, text) of each marker."""
+    first_time: datetime | None = None
+    """The first cell that was written as a date and time."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def load(path: Path, first_line: int, delimiter: str, numeric: Sequence[int], markers: Sequence[int] = ()) -> Columns:
+    """Read from the line with index `first_line` on. In `markers` columns, anything but zero is a marker."""
+    reader, numbers = _Reader(path, delimiter, list(numeric), list(markers)), array("d")
+    for start, lines in _batches(path, first_line, delimiter, reader.columns.warnings):
+        numbers.frombytes(reader.parse(start, lines, len(numbers) // len(numeric)).tobytes())
+        if len(numbers) > limits.MAX_VALUES:
+            raise InputError(f"{path} holds over {limits.MAX_VALUES:,} values, which is the limit. Split it.")
+    if not numbers:
+        raise InputError(f"{path} holds no samples. Check that the recording was started.")
+    reader.columns.values = np.frombuffer(numbers).reshape(-1, len(numeric)).T
+    return reader.columns
+
+
+def _batches(path: Path, first_line: int, delimiter: str, warnings: list[str]) -> Iterator[tuple[int, list[str]]]:
+    with text.open_text(path) as file:
+        source, start, before = islice(iter(lambda: file.readline(_LONGEST_LINE), ""), first_line, None), first_line, ""
+        while lines := list(islice(source, _BATCH_LINES)):
+            if max(map(len, lines)) == _LONGEST_LINE:
+                raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters. Give each sample a row.")
+            before = lines[-2] if len(lines) > 1 else before
+            if not lines[-1].endswith("\n") and lines[-1].count(delimiter) < before.count(delimiter):
+                warnings.append("The last line is cut off, and is left out.")
+                lines.pop()
+            yield start, lines
+            start, before = start + len(lines), lines[-1] if lines else ""
+
+
+class _Reader:
+    def __init__(self, path: Path, delimiter: str, numeric: list[int], markers: list[int]) -> None:
+        self._path, self._delimiter, self._numeric, self._markers = path, delimiter, numeric, markers
+        self._width: int | None = None
+        self.columns = Columns(np.empty((len(numeric), 0)))
+
+    def parse(self, start: int, lines: list[str], rows_so_far: int) -> Floats:
+        try:
+            return self._quickly(lines, rows_so_far)
+        except ValueError:
+            rows: list[list[float]] = []
+            for number, line in enumerate(lines, start + 1):
+                cells = split(line, self._delimiter)
+                if any(cells) and not cells[0].startswith(("%", "#")):
+                    rows.append(self._row(number, cells, rows_so_far + len(rows)))
+            return np.array(rows, float)
+
+    def _quickly(self, lines: list[str], rows_so_far: int) -> Floats:
+        """Plain numbers in rows of one width."""
+        if len({line.count(self._delimiter) for line in lines}) != 1 or not lines[0].strip():
+            raise ValueError
+        if self._delimiter != ",":
+            lines = [line.replace(",", ".") for line in lines]
+        values = np.loadtxt(
+            lines, delimiter=self._delimiter, usecols=self._numeric + self._markers, ndmin=2, comments=None
+        )
+        marks = values[:, len(self._numeric) :]
+        self.columns.labels += [(rows_so_far + int(i), f"{marks[i, j]:.10g}") for i, j in np.argwhere(abs(marks) > 0)]
+        return values[:, : len(self._numeric)]
+
+    def _row(self, number: int, cells: list[str], row: int) -> list[float]:
+        if len(cells) <= max(self._numeric):
+            raise InputError(f"{self._path}, row {number}: it has only {len(cells)} cells. Complete or delete it.")
+        for cell in (cells[column] for column in self._markers if column < len(cells)):
+            if is_number(cell) and abs(value := float(cell.replace(",", "."))) > 0:
+                self.columns.labels.append((row, f"{value:.10g}"))
+            elif not is_number(cell) and cell.lower() not in _MISSING:
+                self.columns.labels += [(row, label) for label in text.restored(cell).split(" | ")]
+        values = []
+        for column in self._numeric:
+            try:
+                values.append(self._value(cells[column]))
+            except ValueError as error:
+                raise InputError(f"{self._path}, row {number}: '{cells[column][:40]}' {error}.") from error
+        return values
+
+    def _value(self, cell: str) -> float:
+        try:
+            return float(cell)
+        except ValueError:
+            if cell.lower() in _MISSING:
+                return math.nan
+        if ":" not in cell:
+            return text.number(cell, decimal_comma=self._delimiter != ",")
+        try:
+            moment = datetime.fromisoformat(cell)
+        except ValueError:
+            if not (moments := clock.moments(cell)):
+                of_day = clock.time_of_day(cell)
+                return 3600 * of_day.hour + 60 * of_day.minute + of_day.second + of_day.microsecond / 1e6
+            if len(moments) > 1:
+                raise ValueError("could be day first or month first. Write dates as 2024-02-01") from None
+            [moment] = moments
+        self.columns.first_time = self.columns.first_time or moment
+        return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()

@@ -1,0 +1,159 @@
+"""CSV with a header: muse-lsl, Mind Monitor, Emotiv, Unicorn, and anyone's own."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from edge import clock, electrodes, text
+from edge.arrays import Floats
+from edge.errors import InputError
+from edge.recordings import columns, timeline
+from edge.recordings.columns import Head
+from edge.recordings.counters import OPEN_ENDED, CounterRule
+from edge.recordings.recording import Event, Recording
+from edge.recordings.signals import eeg_rows, microvolts_per
+
+_TIME = re.compile(r"(time[ _-]?(?:stamps?)?|t|seconds|datetime)(?:[ _]*[(\[]?(s|sec|ms)[)\]]?)?")
+_MARKER = re.compile(r"(markers?|events?|triggers?|stim|annotations?|elements)[ _]?\d*|marker ?value ?int")
+_MOTION = re.compile(r"(?:mot\.)?acc(?:el|elerometer)?[ _.]?([xyz])")
+_UNIT = re.compile(r".*[(\[_ ]([uµμmn]?V)[)\]]?", re.IGNORECASE)
+_UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+_LEAST_RATE_HZ = 20
+
+
+def _is_header(cells: list[str]) -> bool:
+    named = [cell for cell in cells if cell]
+    numbered = "eeg 1" in cells or sum(map(electrodes.is_site, cells)) > 1
+    return len(named) > 1 and (numbered or any(map(_TIME.fullmatch, cells)))
+
+
+def recognises(head: bytes, _: Path) -> bool:
+    return Head.of(head).find(_is_header) is not None
+
+
+def read(path: Path) -> Recording:
+    head = columns.head_of(path)
+    line = head.find(_is_header) or 0
+    names = head.cells(line)
+    lowered = [name.lower() for name in names]
+    kind = _kind(lowered)
+    time = next((column for column, name in enumerate(lowered) if _TIME.fullmatch(name)), None)
+    markers = [column for column, name in enumerate(lowered) if _MARKER.fullmatch(name)]
+    motion = [column for column, name in enumerate(lowered) if _MOTION.fullmatch(name)][:3]
+    motion = motion if len(motion) == 3 and kind != "Emotiv CSV" else []  # Emotiv's is not in g.
+    eeg = _eeg_columns(path, head, line, {time, *markers, *motion}, kind)
+    extras = [lowered.index(name) for name in ("counter", "eeg.counter", "validation indicator") if name in lowered]
+    wanted = [*eeg, *motion, *extras, *([] if time is None else [time])]
+    table = columns.load(path, line + 1, head.delimiter, wanted, markers)
+    column_of = dict(zip(wanted, table.values, strict=True))
+    values, labels = table.values, table.labels
+    if kind == "Mind Monitor":  # Its events have rows of their own.
+        sampled = np.isfinite(values[0])
+        values, rows = values[:, sampled], np.cumsum(sampled)
+        column_of, labels = dict(zip(wanted, values, strict=True)), [(int(rows[row]), label) for row, label in labels]
+    stamps = None if time is None else _seconds(column_of[time], lowered[time])
+    notes = table.warnings
+    rate = _rate(path, kind, " ".join(head.lines[:line]), stamps)
+    data = values[: len(eeg)]
+    data *= _scales(path, [names[column] for column in eeg], data)[:, None]
+    channels = [electrodes.tidy(text.restored(names[column])) for column in eeg]
+    counter, rule = (column_of[extras[0]], OPEN_ENDED) if extras and kind == "Unicorn" else (None, None)
+    if kind == "Unicorn":
+        channels = list(_UNICORN) if len(eeg) == len(_UNICORN) and not electrodes.is_site(channels[0]) else channels
+        if "validation indicator" in lowered and (held := column_of[extras[-1]] == 0).any():
+            data[:, held] = np.nan
+            notes.append(f"The headset marks {held.sum()} samples as invalid. They count as gaps.")
+    elif kind == "Emotiv CSV" and extras:
+        counter, rule = column_of[extras[0]], CounterRule(int(max(rate, np.nanmax(column_of[extras[0]]) + 1)))
+    stored = Recording(
+        data,
+        rate,
+        channels,
+        start=table.first_time or (None if stamps is None else clock.from_unix(stamps[0])),
+        motion=values[len(eeg) : len(eeg) + 3] if motion else None,
+        format=kind,
+        other_signals=[name for column, name in enumerate(names) if name and column not in (*eeg, time, *markers)],
+        warnings=notes,
+    )
+    recording = timeline.lay_out(path, stored, stamps, labels, counter, rule)
+    return _with_emotiv_markers(path, head, line, recording) if kind == "Emotiv CSV" else recording
+
+
+def _kind(names: list[str]) -> str:
+    if "raw_tp9" in names or "delta_tp9" in names:
+        return "Mind Monitor"
+    if "eeg.counter" in names:
+        return "Emotiv CSV"
+    if "eeg 1" in names and not any(map(_TIME.fullmatch, names)):
+        return "Unicorn"
+    return "muse-lsl" if {"timestamps", "tp9", "af7"} <= set(names) else "CSV"
+
+
+def _eeg_columns(path: Path, head: Head, line: int, taken: set[int | None], kind: str) -> list[int]:
+    names = [re.sub(r"^EEG\.", "", name, flags=re.IGNORECASE) for name in head.cells(line)]
+    eeg = [column for column in eeg_rows(names) if names[column] and column not in taken]
+    if not any(map(electrodes.is_site, names)):  # With no site named, a column of words is no electrode either.
+        below = next((cells for cells in map(head.cells, range(line + 1, len(head.lines))) if any(cells)), [])
+        eeg = [column for column in eeg if column < len(below) and columns.is_number(below[column])]
+    if not eeg:
+        remedy = "In Mind Monitor, record RAW EEG." if kind == "Mind Monitor" else "Name them by their sites, like Fz."
+        raise InputError(f"{path} has no column of EEG. {remedy}")
+    return eeg
+
+
+def _seconds(stamps: Floats, name: str) -> Floats:
+    found = _TIME.fullmatch(name)
+    if (found and found[2] == "ms") or stamps[0] > 1e11:
+        return stamps / 1000
+    return np.unwrap(stamps, period=86_400) if stamps[0] > 43_200 > stamps[-1] else stamps
+
+
+def _rate(path: Path, kind: str, preamble: str, stamps: Floats | None) -> float:
+    if stated := re.search(r"sampl\w*[ _]?(?:rate|freq\w*)\W*(?:eeg_)?(\d+(?:[.,]\d+)?)", preamble, re.IGNORECASE):
+        return float(stated[1].replace(",", "."))
+    if kind == "Unicorn":
+        return 250.0
+    if stamps is None:
+        raise InputError(f"{path} gives no rate. Add a column 'time' in seconds, or a first line '# sample rate: 250'.")
+    rate = timeline.likely_rate(path, stamps[np.isfinite(stamps)])
+    if kind == "Mind Monitor":
+        if rate < 100:
+            raise InputError(
+                f"{path} has {rate:.1f} rows a second, so it holds no EEG waveform. In Mind Monitor's settings, "
+                "set Recording Interval to Constant, and record again."
+            )
+        return 220.0 if abs(rate - 220) < 5 else 256.0
+    if rate < _LEAST_RATE_HZ:
+        raise InputError(
+            f"The times in {path} give {rate:g} rows a second, too few for EEG. If they are milliseconds, name the "
+            "column 'time (ms)'; if they are rounded, export them in full."
+        )
+    return rate
+
+
+def _scales(path: Path, names: list[str], data: Floats) -> Floats:
+    units = [found[1] if (found := _UNIT.fullmatch(name)) else "" for name in names]
+    if not any(units) and 0 < np.nan_to_num(abs(data[:, :5000])).max() < 0.5:
+        raise InputError(
+            f"The values in {path} are too small for microvolts. Give the unit in the header, as in '{names[0]} (V)'."
+        )
+    return np.array([microvolts_per(unit) or 1.0 for unit in units])
+
+
+def _with_emotiv_markers(path: Path, head: Head, line: int, recording: Recording) -> Recording:
+    """Where the rows give only a marker's number, its label is in the JSON file beside them."""
+    lowered = [name.lower() for name in head.cells(line)]
+    if recording.events or "markerindex" not in lowered or recording.start is None:
+        return recording
+    table = columns.load(path, line + 1, head.delimiter, [0], [lowered.index("markerindex")])
+    labels = {}
+    for beside in path.parent.glob("*.json"):
+        if beside.name.startswith(re.sub(r"(\.(md|mc|pm|fe|bp))*\.csv$", "", path.name, flags=re.IGNORECASE)):
+            for marker in json.loads(text.decode(beside.read_bytes())).get("Markers", []):
+                labels[str(marker["index"])] = str(marker["label"])
+    on_axis = np.flatnonzero(np.isfinite(recording.data[0]))
+    events = [Event(float(on_axis[row] / recording.rate), labels.get(n, n)) for row, n in table.labels if n[0] != "-"]
+    return replace(recording, events=events)

@@ -1,0 +1,43 @@
+"""Stand-in signal for a model, to compile its kernels and to time them."""
+
+import itertools
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.model import Model
+from edge.monitor import Monitor
+
+_SECONDS = 20
+
+
+def hops_of(data: Floats, rate_hz: float) -> Iterator[Floats]:
+    """`data` over and over, cut so that each piece completes one hop."""
+    edges = np.ceil(np.arange(1, 4 * data.shape[1] // rate_hz) * rate_hz / 4).astype(int)
+    return itertools.cycle([np.ascontiguousarray(hop) for hop in np.split(data, edges, axis=1)])
+
+
+def calibrated(model: Model, rate_hz: int = 250) -> tuple[Monitor, Iterator[Floats]]:
+    """A monitor that is giving estimates on noise, with every kernel loaded, and more hops for it."""
+    spec = model.spec.signal
+    rate_hz = max(rate_hz, spec.rate_hz)
+    random, count = np.random.default_rng(0), len(spec.channels)
+    shape = (count, round(_SECONDS + 2 * spec.window_seconds) * rate_hz)
+    noise = 4 * (random.standard_normal(shape) + random.standard_normal(shape[1]))
+    monitor = Monitor(model, rate_hz, spec.channels, baseline=_SECONDS / 2 + spec.window_seconds)
+    monitor.push(noise, np.ones((3, shape[1])))
+    monitor = Monitor(model, rate_hz, spec.channels, calibration=monitor.calibration)
+    monitor.push(noise)
+    return monitor, hops_of(noise, rate_hz)
+
+
+def hop_microseconds(monitor: Monitor, hops: Iterator[Floats], count: int) -> Floats:
+    """In a tight loop."""
+    times = np.empty(count)
+    for i, hop in zip(range(count), hops, strict=False):
+        began = time.perf_counter_ns()
+        monitor.push(hop)
+        times[i] = time.perf_counter_ns() - began
+    return times / 1000

@@ -1,0 +1,147 @@
+"""The classifiers that a recipe can name. Each weighs the classes equally, and gives probabilities.
+
+A builder's keyword arguments are its options in the recipe. `inner` describes the training set.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import RandomForestClassifier, StackingClassifier
+from sklearn.linear_model import LogisticRegression, SGDClassifier
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neural_network import MLPClassifier
+from sklearn.svm import SVC, LinearSVC
+from sklearn.tree import DecisionTreeClassifier
+
+from edge.errors import InputError, require_extra
+from training.splits import Folds
+
+_ALIKE = {"class_weight": "balanced", "random_state": 0}
+
+
+class Inner(NamedTuple):
+    classes: int
+    electrodes: int
+    folds: Folds
+    """Whole people or blocks of the training set, for whatever is learnt from held-out predictions."""
+
+
+def logistic(inner: Inner, C: float = 1.0) -> Any:
+    return LogisticRegression(C=C, max_iter=1000, **_ALIKE)
+
+
+def sparse_logistic(inner: Inner, C: float = 0.05) -> Any:
+    return LogisticRegression(C=C, l1_ratio=1, solver="saga", tol=1e-3, max_iter=1000, **_ALIKE)
+
+
+def lda(inner: Inner) -> Any:
+    return LinearDiscriminantAnalysis("lsqr", "auto", priors=np.full(inner.classes, 1 / inner.classes))
+
+
+def naive_bayes(inner: Inner) -> Any:
+    return GaussianNB(priors=np.full(inner.classes, 1 / inner.classes))
+
+
+def mlp(inner: Inner, hidden: int = 16, alpha: float = 0.1) -> Any:
+    return MLPClassifier((hidden,), alpha=alpha, max_iter=500, tol=1e-3, random_state=0)
+
+
+def tree(inner: Inner, depth: int = 0, leaf: int = 20) -> Any:
+    return DecisionTreeClassifier(criterion="entropy", max_depth=depth or None, min_samples_leaf=leaf, **_ALIKE)
+
+
+def stump(inner: Inner) -> Any:
+    return tree(inner, depth=1)
+
+
+def forest(inner: Inner, trees: int = 100, criterion: str = "gini", leaf: int = 5) -> Any:
+    return RandomForestClassifier(trees, criterion=criterion, min_samples_leaf=leaf, **_ALIKE)
+
+
+def _margins(kernel: str, C: float, gamma: float) -> Any:
+    if kernel not in ("rbf", "linear"):
+        raise InputError(f"'{kernel}' is no kernel. Choose from: rbf, linear.")
+    if kernel == "linear":
+        return LinearSVC(C=C, max_iter=30_000, **_ALIKE)
+    # One-against-one margins are continuous, which the votes behind the default shape are not.
+    return SVC(C=C, gamma=gamma or "scale", decision_function_shape="ovo", **_ALIKE)
+
+
+def _with_probabilities(inner: Inner, margins: Any) -> Any:
+    """Platt's method, with folds that keep a block's windows together."""
+    return StackingClassifier([("margins", margins)], logistic(inner), cv=inner.folds)
+
+
+def svm(inner: Inner, kernel: str = "rbf", C: float = 1.0, gamma: float = 0.0) -> Any:
+    return _with_probabilities(inner, _margins(kernel, C, gamma))
+
+
+def linear_svm(inner: Inner, C: float = 1.0) -> Any:
+    return svm(inner, "linear", C)
+
+
+def sgd(inner: Inner, alpha: float = 1e-4) -> Any:
+    return _with_probabilities(inner, SGDClassifier(alpha=alpha, **_ALIKE))
+
+
+def perceptron(inner: Inner) -> Any:
+    averaged = SGDClassifier("perceptron", penalty=None, learning_rate="constant", eta0=1, average=True, **_ALIKE)
+    return _with_probabilities(inner, averaged)
+
+
+def stack(
+    inner: Inner,
+    top: str = "logistic",
+    kernel: str = "rbf",
+    C: float = 1.0,
+    gamma: float = 0.0,
+    logistic_C: float = 1.0,
+    trees: int = 100,
+    criterion: str = "gini",
+    top_C: float = 1.0,
+) -> Any:
+    members = {
+        "svm": _margins(kernel, C, gamma),
+        "forest": forest(inner, trees, criterion),
+        "logistic": logistic(inner, logistic_C),
+    }
+    tops = {
+        "svm": svm(inner, kernel, top_C),
+        "forest": forest(inner, trees, criterion, leaf=20),
+        "logistic": logistic(inner, top_C),
+    }
+    if top not in tops:
+        raise InputError(f"'{top}' cannot top a stack. Choose from: {', '.join(tops)}.")
+    return StackingClassifier(list(members.items()), tops[top], cv=inner.folds)
+
+
+def network(inner: Inner, architecture: str = "eegnet", width: float = 1.0, epochs: int = 15) -> Any:
+    require_extra("deep", "A neural network")
+    from training.networks.classifier import NetworkClassifier
+
+    return NetworkClassifier(architecture, inner.electrodes, width, epochs)
+
+
+FAMILIES = (
+    logistic,
+    sparse_logistic,
+    lda,
+    naive_bayes,
+    mlp,
+    sgd,
+    perceptron,
+    linear_svm,
+    svm,
+    stump,
+    tree,
+    forest,
+    stack,
+)
+BUILDERS: dict[str, Callable[..., Any]] = {builder.__name__: builder for builder in (*FAMILIES, network)}
+
+
+def options_of(name: str) -> dict[str, Any]:
+    return {option.name: option.default for option in list(inspect.signature(BUILDERS[name]).parameters.values())[1:]}

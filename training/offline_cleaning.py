@@ -1,0 +1,110 @@
+"""The papers' offline cleaning for full caps, through MNE: bad electrodes interpolated, then ICA with ICLabel."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne_icalabel.iclabel import iclabel_label_components
+
+from edge import electrodes, recordings
+from edge.arrays import Floats
+from edge.errors import InputError
+from edge.recordings import Recording
+from edge.recordings.writers import write_csv_rows, write_recording
+from training.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
+from training.evaluate import Result
+from training.parallel import each
+from training.study import Study
+
+LEAST_ELECTRODES = 14
+THRESHOLD = 0.8
+_ICLABEL_CLASSES = ("brain", "muscle", "eye", "heart", "line noise", "channel noise", "other")
+_BAD_RATIO = 5.0
+_FIT_SAMPLES = 60_000
+
+
+def clean_study(study: Study, folder: Path) -> Result:
+    """A session's files share one ICA, or files that each hold one class would each be cleaned in their own way."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already holds something. Give a new or empty folder.")
+    targets: dict[Path, Path] = {}
+    jobs = []
+    for session in study.sessions():
+        files = [file for file in dict.fromkeys(study.blocks[i].file for i in session) if file not in targets]
+        for file in files:
+            targets[file] = folder / f"{len(targets) + 1:03d}-{file.stem}.bdf"
+        jobs += [({file: targets[file] for file in files},)] * bool(files)
+    sessions = list(each(_clean_session, jobs, "Cleaning"))
+    rows = [block.row.cells | {"file": targets[block.file].name, CLEANED_COLUMN: "ica"} for block in study.blocks]
+    for row, block in zip(rows, study.blocks, strict=True):
+        row |= {"start": f"{block.start:.10g}", "end": "" if block.end is None else f"{block.end:.10g}"}
+    write_csv_rows(folder / "study.csv", rows)
+    return Result(study=str(folder / "study.csv"), sessions=sessions, warnings=[CLEANED_OFFLINE])
+
+
+def _clean_session(targets: dict[Path, Path]) -> dict[str, Any]:
+    first, *others = loaded = [recordings.read(file) for file in targets]
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()  # Since MNE 1.13.
+    montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+    sites = {name.upper(): name for name in montage.ch_names}
+    rows = [row for row, name in enumerate(first.channels) if electrodes.key(name) in sites]
+    if len(rows) < LEAST_ELECTRODES:
+        raise InputError(
+            f"{next(iter(targets))} has {len(rows)} electrodes at known sites, and ICA needs a full cap of "
+            f"{LEAST_ELECTRODES} or more. For a few electrodes use a recipe with ASR, which also flies."
+        )
+    if any((other.rate, other.channels) != (first.rate, first.channels) for other in others):
+        raise InputError(f"{', '.join(map(str, targets))} differ in rate or electrodes. Put them in separate sessions.")
+    info = mne.create_info([sites[electrodes.key(first.channels[row])] for row in rows], first.rate, "eeg")
+    with mne.use_log_level("error"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # ICLabel asks for a band up to 100 Hz, which a slow headset does not have.
+        raws = [mne.io.RawArray(_without_gaps(recording.data[rows]) * 1e-6, info) for recording in loaded]
+        for raw in raws:
+            raw.set_montage(montage).filter(1.0, 100.0 if first.rate > 200 else None)
+        bad = _bad_electrodes(np.hstack([raw.get_data() for raw in raws]))
+        for raw in raws:
+            raw.info["bads"] = [info.ch_names[row] for row in bad]
+            raw.interpolate_bads()
+        averaged = [raw.copy().set_eeg_reference("average") for raw in raws]
+        ica, removed = _fit_ica(mne.concatenate_raws([raw.copy() for raw in averaged]), len(rows) - len(bad) - 1)
+        for recording, raw, average, target in zip(loaded, raws, averaged, targets.values(), strict=True):
+            # ICLabel needs the average reference. Only what it removes is carried back to the headset's own.
+            cleaned = (raw.get_data() - average.get_data() + ica.apply(average).get_data()) * 1e6
+            _write(recording.pick(rows), cleaned, target)
+    return {
+        "files": [t.name for t in targets.values()],
+        "interpolated": [first.channels[rows[r]] for r in bad],
+        "removed": removed,
+    }
+
+
+def _without_gaps(data: Floats) -> Floats:
+    times = np.arange(data.shape[1])
+    return np.array([np.interp(times, times[ok], x[ok]) if (ok := np.isfinite(x)).any() else 0.0 * times for x in data])
+
+
+def _bad_electrodes(data: Floats) -> list[int]:
+    """Those whose typical amplitude is far from the cap's. Medians keep blinks from counting."""
+    amplitude = np.median(abs(data), axis=1)
+    ratio = amplitude / max(np.median(amplitude), 1e-12)
+    return list(np.flatnonzero((ratio > _BAD_RATIO) | (ratio < 1 / _BAD_RATIO)))
+
+
+def _fit_ica(raw: Any, components: int) -> tuple[Any, list[str]]:
+    ica = mne.preprocessing.ICA(components, method="infomax", fit_params={"extended": True}, random_state=0)
+    ica.fit(raw, decim=1 + raw.n_times // _FIT_SAMPLES)
+    probabilities = iclabel_label_components(raw, ica, inplace=False, backend="onnx")
+    kinds = [_ICLABEL_CLASSES[best] for best in probabilities.argmax(axis=1)]
+    ica.exclude = [
+        i for i, kind in enumerate(kinds) if kind not in ("brain", "other") and probabilities[i].max() > THRESHOLD
+    ]
+    return ica, [kinds[i] for i in ica.exclude]
+
+
+def _write(original: Recording, cleaned: Floats, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    cleaned[:, np.isnan(original.data).all(axis=0)] = np.nan
+    write_recording(replace(original, data=cleaned, estimates=[]), target)
