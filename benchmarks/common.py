@@ -47,7 +47,7 @@ def publish(name: str, text: str, write: bool) -> None:
     print(text + "\n", flush=True)
     if write:
         section = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        page, found = section.subn(lambda _: text + "\n", PAGE.read_text(encoding="utf-8"))
+        page, found = section.subn(lambda _: text + "\n", PAGE.read_text(encoding="utf-8"), count=1)
         if not found:
             raise LookupError(f"{PAGE} has no section {name}")
         PAGE.write_text(page, encoding="utf-8")

@@ -63,10 +63,9 @@ def endure(model: str | Path, folder: Path) -> tuple[str, ...]:
 def main() -> None:
     options = common.arguments(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        recipe, model = Path(scratch, "rasr.toml"), Path(scratch, "rasr.onnx")
-        recipe.write_text('extends = "default"\nsignal = { cleaning = "rasr" }\n')
+        model = Path(scratch, "rasr.onnx")
         rows = [("`six`", *endure("six", Path(scratch)))]
-        pilotload.train(options.data / "eegmat", model, channels=common.SIX, recipe=recipe, score=False)
+        pilotload.train(options.data / "eegmat", model, channels=common.SIX, recipe="rasr", score=False)
         rows.append(("With rASR, after training in the same process", *endure(model, Path(scratch))))
     header = ("Model", "MB at 1 h", "at 5 h", f"at {HOURS} h", "Drift of the index", "Estimates")
     common.publish("endurance", common.table(header, rows), options.write)

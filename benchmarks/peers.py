@@ -3,7 +3,7 @@
 import contextlib
 import io
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from brainflow.data_filter import DataFilter
@@ -16,6 +16,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from edge import timing
 from edge.arrays import Floats
 
 RATE = 250
@@ -28,9 +29,8 @@ def quietly() -> contextlib.AbstractContextManager[object]:
     return contextlib.redirect_stdout(io.StringIO())
 
 
-def hops_of(data: Floats, rate: float = RATE) -> "itertools.cycle[Floats]":
-    edges = np.ceil(np.arange(1, 4 * data.shape[1] // rate) * rate / 4).astype(int)
-    return itertools.cycle([np.ascontiguousarray(hop) for hop in np.split(data, edges, axis=1)])
+def hops_of(data: Floats) -> Iterator[Floats]:
+    return timing.hops_of(data, RATE)
 
 
 def _windows(data: Floats, length: int = 2 * RATE) -> Floats:

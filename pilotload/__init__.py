@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from edge.estimate import Estimate
     from edge.recordings import Event, Recording, read
     from pilotload.monitor import Monitor
-    from pilotload.studies import evaluate, train
+    from pilotload.studies import compare, electrodes, evaluate, train
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,6 +24,8 @@ __all__ = [
     "InputError",
     "Monitor",
     "Recording",
+    "compare",
+    "electrodes",
     "evaluate",
     "read",
     "train",
@@ -37,6 +39,8 @@ _HOMES = {
     "InputError": "edge.errors",
     "Monitor": "pilotload.monitor",
     "Recording": "edge.recordings",
+    "compare": "pilotload.studies",
+    "electrodes": "pilotload.studies",
     "evaluate": "pilotload.studies",
     "read": "edge.recordings",
     "train": "pilotload.studies",

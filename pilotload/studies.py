@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edge import atomic
 from edge.errors import require_extra
 
 if TYPE_CHECKING:
-    from training.evaluate import Result
+    from training.evaluate import Evaluation, Result
+    from training.splits import Split
 
 Names = str | Sequence[str] | None
+_REPORTED_ELECTRODES = 6
 
 
 def train(
@@ -48,17 +51,101 @@ def evaluate(
     classes: Names = None,
     per_person: bool = False,
     folds: int | None = None,
+    report: str | Path | None = None,
 ) -> "Result":
     """Score `recipe` as it would fly, holding out people unless `split` names another column."""
-    require_extra("train", "Evaluating")
-    from training.evaluate import evaluate
+    _prepare("Evaluating", report)
+    from training.evaluate import prepare, score
+    from training.recipe import load_recipe
+    from training.splits import make_split
 
-    return evaluate(
-        study,
-        channels=channels,
-        recipe=recipe,
-        split=split,
-        classes=classes,
-        per_person=per_person,
-        folds=folds,
-    ).result
+    loaded = load_recipe(recipe)
+    windows = prepare(study, channels, loaded, classes)
+    made = make_split(windows, split, per_person, folds)
+    evaluation = score(loaded, windows, made)
+    if report:
+        _report(Path(report), evaluation, made, None)
+    return evaluation.result
+
+
+def compare(
+    study: str | Path,
+    *,
+    recipes: str | Sequence[str] = "default",
+    classifiers: Names = None,
+    channels: Names = None,
+    split: str | None = None,
+    classes: Names = None,
+    per_person: bool = False,
+    folds: int | None = None,
+) -> "Result":
+    """Score several recipes, or one with several classifiers, on the same folds. Each is tested against the first."""
+    require_extra("train", "Comparing")
+    from training.compare import compare, contenders
+
+    chosen = contenders(_listed(recipes), _listed(classifiers))
+    return compare(study, chosen, channels=channels, split=split, classes=classes, per_person=per_person, folds=folds)
+
+
+def electrodes(
+    study: str | Path,
+    *,
+    most: int = 4,
+    channels: Names = None,
+    recipe: str | Path = "default",
+    split: str | None = None,
+    classes: Names = None,
+    folds: int | None = None,
+    report: str | Path | None = None,
+) -> "Result":
+    """Find the best 1 to `most` electrodes among `channels`, and score the search on held-out people."""
+    _prepare("The electrode search", report)
+    from training.evaluate import prepare, score
+    from training.recipe import load_recipe
+    from training.search import check_separable, search
+    from training.splits import make_split
+
+    check_separable(loaded := load_recipe(recipe))
+    windows = prepare(study, channels, loaded, classes)
+    made = make_split(windows, split, folds=folds)
+    found = search(loaded, windows, made, most)
+    if report:
+        _report(Path(report), score(loaded, windows, made), made, found)
+    return found
+
+
+def clean(study: str | Path, folder: str | Path, *, classes: Names = None) -> "Result":
+    """Write a copy of a full-cap study, with bad electrodes interpolated and artifact components removed."""
+    require_extra("train", "Offline cleaning")
+    from training.offline_cleaning import clean_study
+    from training.study import read_study
+
+    return clean_study(read_study(study, classes), Path(folder))
+
+
+def _listed(names: Names) -> list[str]:
+    return [str(name).strip() for name in (names.split(",") if isinstance(names, str) else names or ())]
+
+
+def _prepare(purpose: str, report: str | Path | None) -> None:
+    require_extra("train", purpose)
+    if report:
+        atomic.check_writable(Path(report))
+
+
+def _report(path: Path, evaluation: "Evaluation", split: "Split", found: "Result | None") -> None:
+    from dataclasses import replace
+
+    from pilotload.reports.study import write_report
+    from training.recipe import load_recipe
+    from training.search import search
+    from training.splits import make_split
+    from training.windows import extract
+
+    study, spec = evaluation.windows.study, evaluation.windows.spec
+    plain = replace(load_recipe("default"), signal={"top_hz": min(spec.top_hz, 45.0)})
+    powers = extract(study, plain.signal_spec(spec.channels, study.has_baselines), warn=False)
+    if found is None and len(spec.channels) > 1 and not evaluation.result.leaky:
+        same = make_split(powers, split.name, split.per_person, split.most_folds)
+        found = search(plain, powers, same, _REPORTED_ELECTRODES)
+    write_report(path, evaluation, powers, found)

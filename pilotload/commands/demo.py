@@ -11,12 +11,12 @@ _NOTICE = "The signal is SIMULATED: it shows the plumbing, and says nothing abou
 
 def demo(as_json: options.Json = False) -> None:
     """Run a starter model over a simulated flight. Needs no hardware and no data."""
+    from edge import timing
     from edge.estimate import Estimate
     from edge.monitor import Monitor
     from edge.recordings.player import Player
     from edge.session import Message, Session
     from pilotload.live.display import Gauge, bar
-    from pilotload.live.flight import warm_up
     from pilotload.simulation import simulated_flight
     from pilotload.starters import load_model
 
@@ -24,7 +24,7 @@ def demo(as_json: options.Json = False) -> None:
     model = load_model("six")
     flight = simulated_flight(model.spec.signal.channels)
     watched = sys.stdout.isatty() and not as_json
-    warm_up(model)
+    timing.calibrated(model)
     source = Player(flight, "The simulated flight", _SPEED if watched else None)
     session = Session(source, Monitor(model, flight.rate, flight.channels))
     indices = defaultdict(list)

@@ -1,6 +1,4 @@
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Any
 
 from pilotload import studies
 from pilotload.commands import options
@@ -11,13 +9,11 @@ def evaluate(
     study: options.Study,
     channels: options.Channels = None,
     recipe: options.Recipe = "default",
-    split: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="person (the default), session, block, any column, or shuffled."),
-    ] = None,
-    per_person: Annotated[bool, Option("--per-person", help="Fit a model for each person.")] = False,
+    split: options.Split = None,
+    per_person: options.PerPerson = False,
     classes: options.Classes = None,
     folds: options.Folds = None,
+    report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Score a recipe on held-out data, as it would fly."""
@@ -29,6 +25,7 @@ def evaluate(
         classes=classes,
         per_person=per_person,
         folds=folds,
+        report=report,
     )
     if as_json:
         print_json(result)

@@ -10,6 +10,11 @@ Study = Annotated[Path, Argument(metavar="STUDY", help="A table with the columns
 Channels = Annotated[str | None, Option(metavar="Fz,Cz,Pz", help="The electrodes to use. Default: all.")]
 Recipe = Annotated[str, Option(metavar="NAME", help="A built-in recipe, or your own TOML file.")]
 Classes = Annotated[str | None, Option(metavar="A,B,C", help="The labels, lowest workload first.")]
+Split = Annotated[
+    str | None, Option(metavar="COLUMN", help="person (the default), session, block, any column, or shuffled.")
+]
+PerPerson = Annotated[bool, Option("--per-person", help="Fit a model for each person.")]
+Report = Annotated[Path | None, Option(metavar="OUT.html", help="Also write a page with figures.")]
 Folds = Annotated[int | None, Option(metavar="N", help="At most this many folds, to save time.")]
 
 Board = Annotated[str | None, Option(metavar="NAME", help="A BrainFlow board, such as cyton or muse_2.")]

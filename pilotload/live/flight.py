@@ -8,9 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-
-from edge import atomic
+from edge import atomic, timing
 from edge.calibration import Calibration
 from edge.chunk import Chunk, Source
 from edge.errors import InputError
@@ -29,16 +27,6 @@ from pilotload.starters import MONTAGES, load_model
 
 DEFAULT_BASELINE_SECONDS = 60.0
 log = logging.getLogger("pilotload")
-
-
-def warm_up(model: Model) -> None:
-    """Compile or load every kernel now, and not when a sample first needs it."""
-    spec = model.spec.signal
-    monitor = Monitor(model, spec.rate_hz, spec.channels, baseline=10 + spec.window_seconds)
-    noise = 5 * np.random.default_rng(0).standard_normal(
-        (len(spec.channels), int(13 + 2 * spec.window_seconds) * spec.rate_hz)
-    )
-    monitor.push(noise, np.ones((3, noise.shape[1])))
 
 
 def fly(settings: Settings, *, needs_model: bool) -> None:
@@ -75,7 +63,7 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
         headset = sources.find_headset(settings)
         recording, monitor = None, _monitor(model, headset, settings, None) if model else None
         if model:
-            warm_up(model)
+            timing.calibrated(model)  # Compile or load every kernel now, and not when a sample first needs it.
         source = Watchdog(headset)
     cleanup.callback(source.close)
     recorder = Recorder(settings.record, source, _header(settings, monitor, recording)) if settings.record else None

@@ -1,0 +1,113 @@
+"""Every recipe on every data set that has the electrodes for it, under its paper's protocol and under ours."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import common, protocol
+from edge import electrodes
+from training.compare import footprint
+from training.evaluate import prepare, score
+from training.recipe import Recipe, load_recipe
+from training.splits import SHUFFLED, make_split
+from training.windows import Windows
+
+FOLDS, NETWORK_FOLDS = 6, 3
+NETWORK_WINDOWS, NETWORK_EPOCHS, NETWORK_PEOPLE = 3000, 10, 3
+WIDE_NETWORK_WINDOWS, WIDE_NETWORK_EPOCHS = 1000, 5
+GORJI = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
+VERKENNIS = "F7 F3 Fz F4 F8 T7 Cz T8 P3 Pz P4 P7 P8 O1"
+
+
+@dataclass(frozen=True)
+class Paper:
+    figure: str = ""
+    folds: int = 0
+    whole_blocks: bool = False
+    """One averaged sample per block, pooled over people. Otherwise windows that do not overlap, per person."""
+    on_eegmat: str = " ".join(common.SIX)
+
+
+PAPERS = {
+    "default": Paper(),
+    "riemann": Paper(),
+    "gorji2023": Paper("0.92", 10, True, GORJI),
+    "haseeb2025": Paper("0.85", 9),
+    "verkennis2024": Paper("0.78", 8, True, VERKENNIS),
+    "verkennis2024-spectral": Paper("0.50", 8, True, VERKENNIS),
+    "psd-svm": Paper("0.69", 5),
+    "eegnet": Paper("0.77", 5),
+    "deepconvnet": Paper("0.76", 5),
+    "lee2024-narrow": Paper("", 5),
+    "lee2024": Paper("0.86", 5),
+}
+
+
+def within_budget(recipe: Recipe) -> Recipe:
+    if recipe.classifier["name"] != "network":
+        return recipe
+    windows, epochs = (
+        (WIDE_NETWORK_WINDOWS, WIDE_NETWORK_EPOCHS) if recipe.name == "lee2024" else (NETWORK_WINDOWS, NETWORK_EPOCHS)
+    )
+    return replace(recipe, max_windows=windows, classifier=recipe.classifier | {"epochs": epochs})
+
+
+def taking(windows: Windows, rows: np.ndarray) -> Windows:
+    return replace(windows, **{name: getattr(windows, name)[rows] for name in ("features", "bad", "block", "t")})
+
+
+def papers_way(recipe: Recipe, windows: Windows, paper: Paper) -> str:
+    windows = taking(windows, np.flatnonzero(windows.clean))
+    if paper.whole_blocks:
+        blocks, first = np.unique(windows.block, return_index=True)
+        means = np.array([windows.features[windows.block == block].mean(axis=0) for block in blocks])
+        windows = replace(taking(windows, first), features=means)
+    else:
+        few = windows.groups("person") < (NETWORK_PEOPLE if recipe.classifier["name"] == "network" else np.inf)
+        windows = taking(windows, np.flatnonzero(few & (windows.t % windows.spec.window_seconds == 0)))
+    split = make_split(windows, SHUFFLED, not paper.whole_blocks, paper.folds)
+    result = score(replace(recipe, stride_seconds=0.25), windows, split, also_uncalibrated=False).result
+    return f"{result.balanced_accuracy:.2f}"
+
+
+def row(name: str, study: Path, channels: str | None, classes: str | None) -> tuple[object, ...] | None:
+    recipe, paper = within_budget(load_recipe(name)), PAPERS[name]
+    windows = prepare(study, channels, recipe, classes)
+    if name.startswith(("verkennis", "riemann")) and not electrodes.parietal(windows.spec.channels):
+        return None
+    split = make_split(windows, "person", folds=NETWORK_FOLDS if recipe.classifier["name"] == "network" else FOLDS)
+    ours = score(recipe, windows, split, also_uncalibrated=False).result
+    size = footprint(replace(recipe, max_windows=64) if recipe.classifier["name"] == "network" else recipe, windows)
+    return (
+        f"`{name}`",
+        len(windows.spec.channels),
+        "{:.2f} ({:.2f} to {:.2f})".format(ours.balanced_accuracy, *ours.interval),
+        f"{ours.coverage:.0%}",
+        papers_way(recipe, windows, paper) if paper.folds else "",
+        paper.figure,
+        f"{size['bytes'] / 1000:,.0f}",
+        f"{size['hop_microseconds']:,.0f}",
+    )
+
+
+def main() -> None:
+    options = common.arguments(__doc__)
+    header = ("Recipe", "Electrodes", "New person", "Coverage", "Paper's protocol", "Paper's figure", "kB", "µs a hop")
+    with tempfile.TemporaryDirectory() as scratch:
+        eegmat = protocol.write_study(Path(scratch, "study.csv"), protocol.reference_rows(options.data / "eegmat"))
+        for data, study, classes in (
+            ("muse_states", options.data / "muse_states", "relaxed,neutral,concentrating"),
+            ("eegmat", eegmat, None),
+            ("graded_dry", options.data / "graded_dry", None),
+        ):
+            rows = [
+                row(name, study, paper.on_eegmat if data == "eegmat" else None, classes)
+                for name, paper in PAPERS.items()
+            ]
+            common.publish(f"recipes/{data}", common.table(header, filter(None, rows)), options.write)
+
+
+if __name__ == "__main__":
+    main()

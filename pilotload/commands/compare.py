@@ -1,0 +1,47 @@
+from typing import Annotated
+
+from typer import Option
+
+from pilotload import studies
+from pilotload.commands import options
+from pilotload.commands.printing import print_json, print_table, print_warnings
+
+
+def compare(
+    study: options.Study,
+    recipes: Annotated[str, Option(metavar="A,B", help="Built-in recipes or TOML files.")] = "default",
+    classifiers: Annotated[str | None, Option(metavar="A,B", help="Classifiers to try in each recipe, or all.")] = None,
+    channels: options.Channels = None,
+    split: options.Split = None,
+    per_person: options.PerPerson = False,
+    classes: options.Classes = None,
+    folds: options.Folds = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score several recipes or classifiers on the same folds."""
+    result = studies.compare(
+        study,
+        recipes=recipes,
+        classifiers=classifiers,
+        channels=channels,
+        split=split,
+        classes=classes,
+        per_person=per_person,
+        folds=folds,
+    )
+    if as_json:
+        print_json(result)
+    else:
+        rows = [
+            (
+                row["recipe"],
+                "{:.3f} ({:.2f} to {:.2f})".format(row["balanced_accuracy"], *row["interval"]),
+                f"{row['coverage']:.0%}",
+                "" if row["p_value"] is None else f"{row['difference']:+.3f}, p = {row['p_value']:.2g}",
+                f"{row['bytes'] / 1000:,.0f}",
+                f"{row['hop_microseconds']:,.0f}",
+            )
+            for row in result.results
+        ]
+        print_table([("Recipe", f"Split by {result.split}", "Coverage", "Against the first", "kB", "us a hop"), *rows])
+    print_warnings(result.warnings)

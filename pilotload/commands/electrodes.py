@@ -1,0 +1,44 @@
+from typing import Annotated
+
+from typer import Option
+
+from pilotload import studies
+from pilotload.commands import options
+from pilotload.commands.printing import print_json, print_table, print_warnings
+
+
+def electrodes(
+    study: options.Study,
+    most: Annotated[int, Option("--max", metavar="K", help="The largest set to look for.")] = 4,
+    channels: Annotated[str | None, Option(metavar="Fz,Cz,Pz", help="The electrodes allowed. Default: all.")] = None,
+    recipe: options.Recipe = "default",
+    split: options.Split = None,
+    classes: options.Classes = None,
+    folds: options.Folds = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the fewest electrodes that do the job."""
+    result = studies.electrodes(
+        study, most=most, channels=channels, recipe=recipe, split=split, classes=classes, folds=folds, report=report
+    )
+    if as_json:
+        print_json(result)
+    else:
+        rows = [
+            (
+                " ".join(size["channels"]),
+                "{:.3f} ({:.2f} to {:.2f})".format(size["balanced_accuracy"], *size["interval"]),
+                f"{size['coverage']:.0%}",
+                *(
+                    "n/a" if size[key] is None else f"{size[key]:.3f}"
+                    for key in ("without_above_30_hz", "without_forehead")
+                ),
+            )
+            for size in result.sizes
+        ]
+        print_table([("Best set", f"Split by {result.split}", "Coverage", "Below 30 Hz", "No forehead"), *rows])
+        print(
+            f"\nChance is {result.chance:.2f}. Each fold made its own search; the sets shown come from the whole study."
+        )
+    print_warnings(result.warnings)
