@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import pilotload
-from benchmarks import common, peers
+from benchmarks import common
+from edge.timing import hops_of
 from edge.chunk import Chunk
 from edge.estimate import Estimate
 from edge.recordings.recorder import Recorder
@@ -20,17 +21,17 @@ from edge.session import Message, Session
 from pilotload.hardware import read_text
 from pilotload.simulation import simulated_eeg
 
-HOURS = 10
+HOURS, RATE = 10, 250
 
 
 class Loop:
-    name, rate, channels, has_motion, live = "loop", float(peers.RATE), list(common.SIX), False, False
+    name, rate, channels, has_motion, live = "loop", float(RATE), list(common.SIX), False, False
 
     def __init__(self) -> None:
-        data = simulated_eeg(common.SIX, np.repeat([0.0, 1.0], 30 * peers.RATE))
+        data = simulated_eeg(common.SIX, np.repeat([0.0, 1.0], 30 * RATE))
         data[2, 10_000:10_100] += 5000
         data[:, 12_000:12_003] = np.nan
-        self._hops = peers.hops_of(data)
+        self._hops = hops_of(data, RATE)
 
     def read(self, wanted: int) -> Chunk:
         return Chunk(np.hstack([next(self._hops) for _ in range(4)]))

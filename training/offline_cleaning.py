@@ -70,10 +70,11 @@ def _clean_session(targets: dict[Path, Path]) -> dict[str, Any]:
             raw.interpolate_bads()
         averaged = [raw.copy().set_eeg_reference("average") for raw in raws]
         ica, removed = _fit_ica(mne.concatenate_raws([raw.copy() for raw in averaged]), len(rows) - len(bad) - 1)
-        for recording, raw, average, target in zip(loaded, raws, averaged, targets.values(), strict=True):
-            # ICLabel needs the average reference. Only what it removes is carried back to the headset's own.
-            cleaned = (raw.get_data() - average.get_data() + ica.apply(average).get_data()) * 1e6
-            _write(recording.pick(rows), cleaned, target)
+        # ICLabel needs the average reference. The headset's own is kept, by regressing the artifacts out of it.
+        artifacts = [ica.get_sources(average).get_data()[ica.exclude] for average in averaged]
+        patterns = np.linalg.lstsq(np.hstack(artifacts).T, np.hstack([raw.get_data() for raw in raws]).T)[0].T
+        for recording, raw, own, target in zip(loaded, raws, artifacts, targets.values(), strict=True):
+            _write(recording.pick(rows), (raw.get_data() - patterns @ own) * 1e6, target)
     return {
         "files": [t.name for t in targets.values()],
         "interpolated": [first.channels[rows[r]] for r in bad],
