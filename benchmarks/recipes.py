@@ -11,7 +11,7 @@ from edge import electrodes
 from training.compare import footprint
 from training.evaluate import prepare, score
 from training.recipe import Recipe, load_recipe
-from training.splits import SHUFFLED, make_split
+from training.splits import SHUFFLED, TooFewGroupsError, make_split
 from training.windows import Windows
 
 FOLDS, NETWORK_FOLDS = 6, 3
@@ -67,7 +67,10 @@ def papers_way(recipe: Recipe, windows: Windows, paper: Paper) -> str:
     else:
         few = windows.groups("person") < (NETWORK_PEOPLE if recipe.classifier["name"] == "network" else np.inf)
         windows = taking(windows, np.flatnonzero(few & (windows.t % windows.spec.window_seconds == 0)))
-    split = make_split(windows, SHUFFLED, not paper.whole_blocks, paper.folds)
+    try:
+        split = make_split(windows, SHUFFLED, not paper.whole_blocks, paper.folds)
+    except TooFewGroupsError:
+        return "too few blocks"
     result = score(replace(recipe, stride_seconds=0.25), windows, split, also_uncalibrated=False).result
     return f"{result.balanced_accuracy:.2f}"
 

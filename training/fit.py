@@ -19,7 +19,7 @@ from edge.spec import SignalSpec
 from edge.stages import repair
 from training import classifiers, selection
 from training.recipe import Recipe
-from training.splits import inner_folds
+from training.splits import LEAST_WINDOWS, inner_folds
 from training.windows import Windows
 
 
@@ -61,7 +61,7 @@ def training_rows(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
     rows = rows[windows.clean[rows]]
     by_class = [rows[windows.label[rows] == rank] for rank in range(len(windows.study.classes))]
     for name, own in zip(windows.study.classes, by_class, strict=True):
-        if len(own) < 4:
+        if len(own) < LEAST_WINDOWS:
             raise InputError(
                 f"Too few usable windows of the class '{name}' are left to train on. Check those recordings' signal, "
                 "label more of it, or choose a --split that does not hold all of it out at once."
@@ -69,7 +69,7 @@ def training_rows(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
     stride = max(1, round(recipe.stride_seconds / windows.spec.hop_seconds))
     if recipe.max_windows:
         stride = max(stride, -(-len(rows) // recipe.max_windows))
-    return np.sort(np.concatenate([own[:: min(stride, len(own) // 4)] for own in by_class]))
+    return np.sort(np.concatenate([own[:: min(stride, len(own) // LEAST_WINDOWS)] for own in by_class]))
 
 
 def _select(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:

@@ -14,6 +14,7 @@ from training.windows import Windows
 SHUFFLED = "shuffled"
 # Up to this many groups are held out one at a time. Beyond it they share folds, so that cost stays linear.
 MAX_FOLDS = 24
+LEAST_WINDOWS = 4
 _BLOCK_FOLDS = 5
 Folds = list[tuple[Ints, Ints]]
 
@@ -69,7 +70,8 @@ class TooFewGroupsError(InputError):
 
 
 def _teaches_all(windows: Windows, rows: Ints) -> bool:
-    return len(np.unique(windows.label[rows[windows.clean[rows]]])) == len(windows.study.classes)
+    counts = np.bincount(windows.label[rows[windows.clean[rows]]], minlength=len(windows.study.classes))
+    return bool(counts.min() >= LEAST_WINDOWS)
 
 
 def _folds(windows: Windows, rows: Ints, name: str, count: int | None) -> Iterator[tuple[Ints, Ints]]:
