@@ -55,3 +55,9 @@ def moments(text: str) -> list[datetime]:
 def from_unix(seconds: float) -> datetime | None:
     """None for a count from some other origin, such as the machine's start."""
     return datetime.fromtimestamp(seconds, UTC) if 6e8 < seconds < 4e9 else None
+
+
+def between(origin: datetime, first_seconds: float, last_seconds: float) -> str:
+    """A range of time, for a message."""
+    first, last = (origin + timedelta(seconds=seconds) for seconds in (first_seconds, last_seconds))
+    return f"{first:%Y-%m-%d %H:%M:%S} to {last:%H:%M:%S %Z}".strip()

@@ -4,6 +4,7 @@ import importlib.util
 
 _EXTRA_MODULES = {
     "train": ("scipy", "sklearn", "onnx", "skl2onnx", "mne", "matplotlib"),
+    "lsl": ("pylsl",),
     "deep": ("torch", "onnxscript"),
 }
 

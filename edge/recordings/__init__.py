@@ -13,19 +13,19 @@ from edge.recordings.recording import Event, Recording
 
 __all__ = ["Event", "Recording", "read"]
 
-FORMATS = ("edf", "flight", "delimited")
+FORMATS = ("edf", "flight", "xdf", "through_mne", "openbci", "enobio", "delimited", "brainflow_file")
 _HEAD_BYTES = 65_536
 
 
-def read(path: str | Path) -> Recording:
-    """Read the EEG of a recording, in microvolts."""
+def read(path: str | Path, board: str | None = None) -> Recording:
+    """Read the EEG of a recording, in microvolts. `board` is for BrainFlow's own files, which do not name theirs."""
     path = Path(path)
     try:
         head = _head(path)
         for name in FORMATS:
             reader = importlib.import_module(f"{__name__}.{name}")
             if reader.recognises(head, path):
-                recording: Recording = reader.read(path)
+                recording: Recording = reader.read(path, board) if name == "brainflow_file" else reader.read(path)
                 if not recording.data.size:
                     raise InputError(f"{path} holds no samples. Check that the recording was started.")
                 return recording
@@ -35,9 +35,12 @@ def read(path: str | Path) -> Recording:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the name.") from error
     except MemoryError as error:
         raise InputError(f"{path} does not fit in this machine's memory. Split it, or use a larger one.") from error
-    except (ValueError, LookupError, ArithmeticError, SyntaxError, struct.error) as error:
+    except (ValueError, TypeError, LookupError, ArithmeticError, SyntaxError, struct.error) as error:
         raise InputError(f"{path} is damaged ({error}). Copy or export it again.") from error
-    raise InputError(f"{path} is not a recording in a format that pilotload knows. Export it as EDF or BDF.")
+    raise InputError(
+        f"{path} is not a recording in a format that pilotload knows. "
+        "Export it as EDF, or as CSV with a header: time, then the electrodes."
+    )
 
 
 def _head(path: Path) -> bytes:

@@ -75,6 +75,7 @@ def read(path: Path) -> Recording:
         start=table.first_time or (None if stamps is None else clock.from_unix(stamps[0])),
         motion=values[len(eeg) : len(eeg) + 3] if motion else None,
         format=kind,
+        names_given=any(electrodes.is_site(names[column]) for column in eeg),
         other_signals=[name for column, name in enumerate(names) if name and column not in (*eeg, time, *markers)],
         warnings=notes,
     )

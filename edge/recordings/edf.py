@@ -16,8 +16,6 @@ from edge.recordings import limits
 from edge.recordings.recording import Event, Recording
 from edge.recordings.signals import eeg_rows, microvolts_per
 
-# As MNE marks samples that were never acquired.
-GAP_ANNOTATION = "BAD_ACQ_SKIP"
 MOTION_LABELS = ("Accel X", "Accel Y", "Accel Z")
 _BDF_MAGIC = b"\xffBIOSEMI"
 
@@ -47,21 +45,19 @@ def read(path: Path) -> Recording:
         data = _samples(path, signals, starts, per_record, notes)
         events = [Event(a.onset, a.text, a.duration or 0.0) for a in edf.annotations] + _status_events(edf)
         start = _start(edf)
-    for gap in (event for event in events if event.label == GAP_ANNOTATION):
-        data[:, max(0, round(gap.t * rate)) : round((gap.t + gap.duration) * rate)] = np.nan
     axes = [s.data for s in edf.signals if s.label in MOTION_LABELS and s.physical_dimension == "g"]
     return Recording(
         data,
         float(rate),
         [electrodes.tidy(signal.label) for signal in signals],
-        events=sorted(event for event in events if event.label != GAP_ANNOTATION),
+        events=sorted(events),
         motion=np.array(axes) if [len(axis) for axis in axes] == 3 * [data.shape[1]] else None,
         start=start,
         format="BDF" if is_bdf else "EDF",
         lost=data.shape[1] - len(starts) * per_record,
         other_signals=[signal.label for signal in edf.signals if not any(signal is s for s in signals)],
         warnings=list(dict.fromkeys(notes + [str(warning.message) for warning in caught])),
-    )
+    ).with_gaps_opened()
 
 
 def _eeg_signals(path: Path, edf: Any, notes: list[str]) -> list[Any]:

@@ -5,7 +5,14 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from edge import electrodes
 from edge.arrays import Floats
+from edge.chunk import lost_columns
+
+# As MNE marks samples that were never acquired.
+GAP_LABEL = "BAD_ACQ_SKIP"
 
 
 class Event(NamedTuple):
@@ -27,6 +34,8 @@ class Recording:
     motion: Floats | None = None
     """The accelerometer, (3, time) in g."""
     format: str = ""
+    names_given: bool = True
+    """False where the file only numbers its inputs, and `channels` are numbers or the board's default wiring."""
     lost: int = 0
     """How many columns of `data` stand for samples that the file does not hold."""
     other_signals: list[str] = field(default_factory=list)
@@ -42,3 +51,35 @@ class Recording:
 
     def pick(self, rows: Sequence[int]) -> "Recording":
         return replace(self, data=self.data[list(rows)], channels=[self.channels[row] for row in rows])
+
+    def wired(self, channels: str | Sequence[str], holder: str) -> "Recording":
+        """With these electrodes: picked where the file has them all, and otherwise as new names for its rows."""
+        names = electrodes.parse(channels)
+        all_there = set(map(electrodes.key, names)) <= set(map(electrodes.key, self.channels))
+        named_by_file = self.names_given and len(names) != len(self.channels)
+        if (all_there and self.names_given) or named_by_file or len(names) > len(self.channels):
+            remedy = "Choose among those, or give a new name for every one."
+            return self.pick(electrodes.locate(names, self.channels, holder, "--channels", remedy))
+        return replace(self.pick(range(len(names))), channels=list(names), names_given=True)
+
+    def to_mne(self) -> Any:
+        """As MNE's Raw. Gaps are zeros, annotated BAD_ACQ_SKIP."""
+        from edge.recordings.through_mne import to_raw
+
+        return to_raw(self)
+
+    @staticmethod
+    def from_mne(raw: Any) -> "Recording":
+        from edge.recordings.through_mne import from_raw
+
+        return from_raw(raw)
+
+    def gaps(self) -> list[Event]:
+        edges = np.flatnonzero(np.diff(lost_columns(self.data), prepend=False, append=False)) / self.rate
+        return [Event(start, GAP_LABEL, end - start) for start, end in edges.reshape(-1, 2).tolist()]
+
+    def with_gaps_opened(self) -> "Recording":
+        """For formats that have no NaN, and annotate their gaps instead. It changes `data` in place."""
+        for gap in (event for event in self.events if event.label == GAP_LABEL):
+            self.data[:, max(0, round(gap.t * self.rate)) : round((gap.t + gap.duration) * self.rate)] = np.nan
+        return replace(self, events=[event for event in self.events if event.label != GAP_LABEL])

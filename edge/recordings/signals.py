@@ -3,13 +3,17 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from edge import electrodes
+from edge.arrays import Floats
+from edge.errors import InputError
 
 _MICROVOLTS_PER = {
     "v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3, "nanovolt": 1e-3,
 }  # fmt: skip
 _NOT_EEG = re.compile(
-    r"(ecg|ekg|[hv]?eog|emg|resp|temp|sao2|spo2|pleth|ppg|gsr|eda|pol\b|status|trig|trg|stim?\b|mark|event|acc|gyro"
+    r"(ecg|ekg|\w?eog|emg|resp|temp|sao2|spo2|pleth|ppg|gsr|eda|pol\b|status|trig|trg|stim?\b|mark|event|acc|gyro"
     r"|aux|right aux|ext\b|count|batt|time|sample|index|packet|valid)",
     re.IGNORECASE,
 )
@@ -23,15 +27,42 @@ def microvolts_per(unit: str) -> float | None:
     return _MICROVOLTS_PER.get(plain.lower().removesuffix("s"))
 
 
+def is_other(label: str) -> bool:
+    """Whether a signal that its file calls EEG is, by its name, something else."""
+    return _NOT_EEG.match(label.strip()) is not None
+
+
+def numbered(count: int) -> list[str]:
+    return [f"EEG{number}" for number in range(1, count + 1)]
+
+
 def eeg_rows(labels: Sequence[str]) -> list[int]:
     """Where a file names scalp sites, those and whatever else it calls EEG. Otherwise all but the known others."""
     rows = range(len(labels))
     if "A3" in labels and "A16" in labels:  # BioSemi's banks, in which C3 is no site.
         return [row for row in rows if _BIOSEMI_BANK.fullmatch(labels[row])]
     if not any(map(electrodes.is_site, labels)):
-        return [row for row in rows if not _NOT_EEG.match(labels[row].strip())]
+        return [row for row in rows if not is_other(labels[row])]
     return [
         row
         for row, label in enumerate(labels)
         if electrodes.is_site(label) or (label.upper().startswith("EEG ") and not _EAR_REFERENCE.fullmatch(label))
     ]
+
+
+def lsl_electrodes(described: list[dict[str, str]], count: int, holder: str) -> tuple[list[int], list[str], Floats]:
+    """The EEG rows of an LSL stream, their names and their scales to microvolts, from its channels' descriptions."""
+    if len(described) != count:
+        return list(range(count)), numbered(count), np.ones(count)
+    labels = [channel.get("label") or name for channel, name in zip(described, numbered(count), strict=True)]
+    typed = [row for row, channel in enumerate(described) if channel.get("type", "").upper() in ("EEG", "EXG")]
+    # Emotiv calls its counters and contact values EEG too, so where most rows are sites, only those count.
+    rows = [row for row in typed if not is_other(labels[row])]
+    if not rows or sum(electrodes.is_site(labels[row]) for row in rows) > 2 * len(rows) / 3:
+        rows = eeg_rows(labels)
+    units = [described[row].get("unit", "") for row in rows]
+    # MNE-LSL gives a power of ten of the volt.
+    scales = [10.0 ** (int(u) + 6) if re.fullmatch(r"-?\d", u) else microvolts_per(u or "uV") for u in units]
+    if None in scales:
+        raise InputError(f"{holder} gives its EEG in '{units[scales.index(None)]}'. Set the sender to microvolts.")
+    return rows, [electrodes.tidy(labels[row]) for row in rows], np.array(scales, float)

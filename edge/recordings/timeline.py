@@ -81,7 +81,7 @@ def lay_out(
     places = np.arange(rows) + np.cumsum(skipped)
     if skipped.any():
         notes.append(
-            f"{skipped.sum():,} samples are missing in {np.count_nonzero(skipped):,} gaps; "
+            f"{skipped.sum():,} samples are missing in {np.count_nonzero(skipped):,} gap(s); "
             f"the longest lasts {skipped.max() / rate:.2f} s."
         )
     if stamps is not None and places[-1] > 20 * rate:
@@ -143,7 +143,7 @@ def _reconciled(stamps: Floats, counted: Ints, rate: float, period: int | None, 
             restarts += counted[row] > short
             setbacks += steps[row] < -1
     if restarts:
-        notes.append(f"The packet counter jumps {restarts} times with no gap in the clock, as when a stream restarts.")
+        notes.append(f"Jumps of the packet counter with no gap in the clock, as when a stream restarts: {restarts}.")
     if setbacks:
-        notes.append(f"The clock steps back {setbacks} times. Times follow the count of samples.")
+        notes.append(f"Steps back of the clock: {setbacks}. Times follow the count of samples.")
     return skipped

@@ -15,8 +15,8 @@ import numpy as np
 from edge import atomic, text
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings.edf import GAP_ANNOTATION, MOTION_LABELS
-from edge.recordings.recording import Recording
+from edge.recordings.edf import MOTION_LABELS
+from edge.recordings.recording import GAP_LABEL, Recording
 
 _COARSEST_MICROVOLTS = 0.5
 _CSV_BATCH = 10_000
@@ -120,10 +120,9 @@ def _held(values: Floats, length: int) -> Floats:
 
 
 def _annotations(recording: Recording, length: int) -> list[edfio.EdfAnnotation]:
-    lost = np.pad(np.isnan(recording.data).all(axis=0), (0, length - recording.data.shape[1]), constant_values=True)
-    gaps = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2) / recording.rate
-    notes = [(start, end - start, GAP_ANNOTATION) for start, end in gaps.tolist()]
-    notes += [(event.t, event.duration, re.sub(r"[\x00-\x1f]", " ", event.label)) for event in recording.events]
+    notes = [(e.t, e.duration, re.sub(r"[\x00-\x1f]", " ", e.label)) for e in recording.events + recording.gaps()]
+    if length > recording.data.shape[1]:
+        notes.append((recording.duration, length / recording.rate - recording.duration, GAP_LABEL))
     previous = None
     for estimate in recording.estimates:
         if (now := estimate["level"] or estimate["state"]) != previous:

@@ -1,0 +1,68 @@
+"""BrainFlow's boards by name, and where each keeps what in its rows."""
+
+import difflib
+import warnings
+from typing import Any, NamedTuple
+
+from brainflow.board_shim import BoardIds, BoardShim
+
+from edge.errors import InputError
+
+BUILD_INSTRUCTIONS = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"
+BOARDS = {
+    name.lower().removesuffix("_board"): int(board) for name, board in BoardIds.__members__.items() if board != -100
+}
+_SHORT_NAMES = {"daisy": "cyton_daisy", "playback": "playback_file"}
+
+
+def board_name(given: str) -> str:
+    """`Muse-2`, `muse2` and `MUSE_2_BOARD` as `muse_2`."""
+    squeezed = {name.replace("_", ""): name for name in BOARDS} | _SHORT_NAMES
+    plain = "".join(filter(str.isalnum, given.lower())).removesuffix("board")
+    if plain in squeezed:
+        return squeezed[plain]
+    close = difflib.get_close_matches(given.lower(), BOARDS, 1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    raise InputError(f"BrainFlow has no board named '{given}'.{hint} It has: {', '.join(sorted(BOARDS))}.")
+
+
+def library_problem() -> str | None:
+    """Why BrainFlow's native library will not load, if it will not."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # On Python 3.11 it imports pkg_resources, which warns of itself.
+            BoardShim.disable_board_logger()
+    except OSError:
+        return (
+            "BrainFlow's native library does not load on this machine; its wheel has none for 64-bit ARM. "
+            f"Build it as {BUILD_INSTRUCTIONS} describes."
+        )
+    return None
+
+
+class Layout(NamedTuple):
+    rows: int
+    rate: float
+    eeg: tuple[int, ...]
+    names: tuple[str, ...]
+    """Empty where BrainFlow knows none."""
+    motion: tuple[int, ...]
+    counter: int
+    marker: int
+    stamp: int
+
+
+def layout(board: str) -> Layout:
+    if problem := library_problem():
+        raise InputError(problem)
+    described: dict[str, Any] = BoardShim.get_board_descr(BOARDS[board])
+    # Of the boards with an accelerometer among their EEG rows, these are known to give it in g.
+    in_g = board.startswith(("cyton", "ganglion", "unicorn"))
+    return Layout(
+        described.get("num_rows", 0),
+        float(described.get("sampling_rate", 0)),
+        tuple(described.get("eeg_channels", ())),
+        tuple(filter(None, described.get("eeg_names", "").split(","))),
+        tuple(described.get("accel_channels", ())[:3]) if in_g else (),
+        *(described.get(f"{name}_channel", 0) for name in ("package_num", "marker", "timestamp")),
+    )

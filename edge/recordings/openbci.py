@@ -1,0 +1,96 @@
+"""The OpenBCI GUI's text files: with named columns since version 5, and without them before."""
+
+import re
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from edge import clock
+from edge.arrays import Floats
+from edge.errors import InputError
+from edge.recordings import columns, counters, timeline
+from edge.recordings.columns import Head
+from edge.recordings.recording import Recording
+from edge.recordings.signals import numbered
+
+DEFAULT_WIRING = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
+
+
+class _Layout(NamedTuple):
+    eeg: list[int]
+    motion: list[int]
+    stamp: list[int]
+    markers: list[int]
+
+
+def recognises(head: bytes, _: Path) -> bool:
+    return any(re.match(r'"?%\s*openbci', line, re.IGNORECASE) for line in Head.of(head).lines[:10])
+
+
+def read(path: Path) -> Recording:
+    head = columns.head_of(path)
+    first = head.find(lambda cells: len(cells) > 4 and all(map(columns.is_number, cells[:5])))
+    if first is None:
+        raise InputError(f"{path} holds no samples. Check that the recording was started.")
+    comments, sample = " ".join(head.lines[:first]), head.cells(first)
+    if not (rate := re.search(r"sample rate\s*=\s*(\d+(?:[.,]\d+)?)", comments, re.IGNORECASE)):
+        raise InputError(f"{path} has lost its line '%Sample Rate = 250 Hz'. Put it back, with the board's rate.")
+    named = head.find(lambda cells: cells[0] == "sample index")
+    layout = _by_position(comments, sample) if named is None else _by_name(head.cells(named))
+    table = columns.load(path, first, head.delimiter, [0, *layout.eeg, *layout.motion, *layout.stamp], layout.markers)
+    counter, data, motion, stamps = np.split(table.values, np.cumsum([1, len(layout.eeg), len(layout.motion)]))
+    seconds = None
+    if layout.stamp:
+        seconds = stamps[0] / 1000 if stamps[0, 0] > 1e11 else stamps[0]
+        seconds = np.unwrap(seconds, period=86_400) if seconds[0] < 86_400 else seconds
+    stored = Recording(
+        data,
+        float(rate[1].replace(",", ".")),
+        list(DEFAULT_WIRING[: len(data)]) if len(data) in (8, 16) else numbered(len(data)),
+        start=None if seconds is None else _start(path, seconds[0], sample),
+        motion=motion if len(motion) == 3 and abs(np.nan_to_num(motion)).max() <= 16 else None,  # Or analog inputs.
+        format="OpenBCI",
+        names_given=False,
+        warnings=table.warnings,
+    )
+    return timeline.lay_out(path, stored, seconds, table.labels, counter[0], _rule(counter[0], len(data)))
+
+
+def _by_name(names: list[str]) -> _Layout:
+    def matching(pattern: str) -> list[int]:
+        return [column for column, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+    return _Layout(
+        matching(r"e[ex]g channel \d+"), matching(r"accel channel \d"), matching("timestamp"), matching("marker.*")
+    )
+
+
+def _by_position(comments: str, sample: list[str]) -> _Layout:
+    """A counter, the EEG, three more values, and then in later versions the time of day and Unix milliseconds."""
+    clock_at = next((column for column, cell in enumerate(sample) if ":" in cell), len(sample))
+    stated = re.search(r"number of channels\s*=\s*(\d+)", comments, re.IGNORECASE)
+    count = min(int(stated[1]), clock_at - 1) if stated else max(n for n in (4, 8, 16) if n < clock_at)
+    stamps = [column for column in range(clock_at, len(sample)) if sample[column]]
+    return _Layout(list(range(1, count + 1)), list(range(count + 1, clock_at))[:3], stamps[-1:], [])
+
+
+def _rule(counter: Floats, electrodes: int) -> counters.CounterRule:
+    """The step and the wrap differ between boards and between versions of the GUI."""
+    steps = np.diff(counter[:2000])
+    if electrodes == 4:
+        return counters.GANGLION if (steps == 0).sum() > len(steps) / 3 else counters.CounterRule(201)
+    return counters.DAISY if (steps == 2).sum() > len(steps) / 2 else counters.CYTON
+
+
+def _start(path: Path, seconds: float, sample: list[str]) -> datetime | None:
+    if utc := clock.from_unix(seconds):
+        written = next((found for cell in sample if (found := re.search(r"(\d\d):(\d\d):\d\d", cell))), None)
+        if not written:
+            return utc
+        # The same moment in local time gives the zone.
+        minutes = 15 * round((60 * (int(written[1]) - utc.hour) + int(written[2]) - utc.minute) / 15)
+        return utc.astimezone(timezone(timedelta(minutes=(minutes + 660) % 1440 - 660)))
+    day = re.search(r"\d{4}-\d\d-\d\d", path.name)
+    return datetime.fromisoformat(day[0]) + timedelta(seconds=seconds) if day else None
