@@ -15,8 +15,8 @@ from training.splits import SHUFFLED, TooFewGroupsError, make_split
 from training.windows import Windows
 
 FOLDS, NETWORK_FOLDS = 6, 3
-NETWORK_WINDOWS, NETWORK_EPOCHS, NETWORK_PEOPLE = 3000, 10, 3
-WIDE_NETWORK_WINDOWS, WIDE_NETWORK_EPOCHS = 1000, 5
+# What two cores allow a network: training windows, epochs, least steps, and people under the paper's protocol.
+BUDGET, WIDE_BUDGET = (3000, 10, 300, 3), (1000, 5, 100, 1)
 GORJI = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
 VERKENNIS = "F7 F3 Fz F4 F8 T7 Cz T8 P3 Pz P4 P7 P8 O1"
 
@@ -45,13 +45,15 @@ PAPERS = {
 }
 
 
+def budget(recipe: Recipe) -> tuple[int, int, int, int]:
+    return WIDE_BUDGET if recipe.name == "lee2024" else BUDGET
+
+
 def within_budget(recipe: Recipe) -> Recipe:
     if recipe.classifier["name"] != "network":
         return recipe
-    windows, epochs = (
-        (WIDE_NETWORK_WINDOWS, WIDE_NETWORK_EPOCHS) if recipe.name == "lee2024" else (NETWORK_WINDOWS, NETWORK_EPOCHS)
-    )
-    return replace(recipe, max_windows=windows, classifier=recipe.classifier | {"epochs": epochs})
+    windows, epochs, steps, _ = budget(recipe)
+    return replace(recipe, max_windows=windows, classifier=recipe.classifier | {"epochs": epochs, "least_steps": steps})
 
 
 def taking(windows: Windows, rows: np.ndarray) -> Windows:
@@ -65,7 +67,7 @@ def papers_way(recipe: Recipe, windows: Windows, paper: Paper) -> str:
         means = np.array([windows.features[windows.block == block].mean(axis=0) for block in blocks])
         windows = replace(taking(windows, first), features=means)
     else:
-        few = windows.groups("person") < (NETWORK_PEOPLE if recipe.classifier["name"] == "network" else np.inf)
+        few = windows.groups("person") < (budget(recipe)[-1] if recipe.classifier["name"] == "network" else np.inf)
         windows = taking(windows, np.flatnonzero(few & (windows.t % windows.spec.window_seconds == 0)))
     try:
         split = make_split(windows, SHUFFLED, not paper.whole_blocks, paper.folds)
@@ -82,7 +84,11 @@ def row(name: str, study: Path, channels: str | None, classes: str | None) -> tu
         return None
     split = make_split(windows, "person", folds=NETWORK_FOLDS if recipe.classifier["name"] == "network" else FOLDS)
     ours = score(recipe, windows, split, also_uncalibrated=False).result
-    size = footprint(replace(recipe, max_windows=64) if recipe.classifier["name"] == "network" else recipe, windows)
+    if recipe.classifier["name"] == "network":  # Its size and speed do not depend on how well it is trained.
+        brief = replace(recipe, max_windows=64, classifier=recipe.classifier | {"least_steps": 0})
+        size = footprint(brief, taking(windows, np.arange(0, len(windows.t), 10)))
+    else:
+        size = footprint(recipe, windows)
     return (
         f"`{name}`",
         len(windows.spec.channels),

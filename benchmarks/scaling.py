@@ -43,7 +43,7 @@ def main() -> None:
     eegmat, six = options.data / "eegmat", ",".join(common.SIX)
     with tempfile.TemporaryDirectory() as scratch:
         large, model = tenfold(eegmat, Path(scratch)), Path(scratch, "model.onnx")
-        measured("demo", "--json")  # Warms the numba cache.
+        measured("demo", "-o", Path(scratch, "demo.html"))  # Warms the numba cache.
         rows = [
             ("`train`, six electrodes", 24, *measured("train", eegmat, "-o", model, "--channels", six)),
             ("`train`, six electrodes", 240, *measured("train", large, "-o", model, "--channels", six)),

@@ -1,57 +1,24 @@
 """Any BrainFlow board, by name."""
 
 import contextlib
-import difflib
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from brainflow.board_shim import BoardShim, BrainFlowInputParams
+from brainflow.exit_codes import BrainFlowError
 
 from edge import electrodes
+from edge.boards import BOARDS, board_name, layout
 from edge.chunk import Chunk
 from edge.errors import InputError
 from edge.recordings.counters import GapFinder, rule_for
+from edge.recordings.signals import numbered
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
-    from brainflow.exit_codes import BrainFlowError
-
-BUILD_INSTRUCTIONS = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"
-BOARDS = {
-    name.lower().removesuffix("_board"): int(board) for name, board in BoardIds.__members__.items() if board != -100
-}
-_SHORT_NAMES = {"daisy": "cyton_daisy", "playback": "playback_file"}
 _NEED_A_PORT = ("cyton", "cyton_daisy", "ganglion")
 _BUFFER_SECONDS = 120
-
-
-def board_name(given: str) -> str:
-    """`Muse-2`, `muse2` and `MUSE_2_BOARD` as `muse_2`."""
-    squeezed = {name.replace("_", ""): name for name in BOARDS} | _SHORT_NAMES
-    plain = "".join(filter(str.isalnum, given.lower())).removesuffix("board")
-    if plain in squeezed:
-        return squeezed[plain]
-    close = difflib.get_close_matches(given.lower(), BOARDS, 1)
-    hint = f" Did you mean {close[0]}?" if close else ""
-    raise InputError(f"BrainFlow has no board named '{given}'.{hint} It has: {', '.join(sorted(BOARDS))}.")
-
-
-def library_problem() -> str | None:
-    """Why BrainFlow's native library will not load, if it will not."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            BoardShim.disable_board_logger()
-    except OSError:
-        return (
-            "BrainFlow's native library does not load on this machine; its wheel has none for 64-bit ARM. "
-            f"Build it as {BUILD_INSTRUCTIONS} describes."
-        )
-    return None
 
 
 def wiring(board: str, given: str | Sequence[str] | None, default: Sequence[str], inputs: int) -> list[str]:
@@ -59,7 +26,7 @@ def wiring(board: str, given: str | Sequence[str] | None, default: Sequence[str]
     names = list(electrodes.parse(given) if given else map(electrodes.tidy, default))
     if len(names) > inputs:
         raise InputError(f"--channels names {len(names)} electrodes, but {board} has {inputs} inputs. Name fewer.")
-    return names or [f"EEG{number}" for number in range(1, inputs + 1)]
+    return names or numbered(inputs)
 
 
 def check_port(board: str, port: str | None) -> None:
@@ -80,29 +47,18 @@ class BrainFlowBoard:
         options: Mapping[str, str] | None = None,
     ) -> None:
         self._board = board_name(board)
-        if problem := library_problem():
-            raise InputError(problem)
         self._port = port
         self.name = f"{self._board} on {port}" if port else self._board
         self._parameters = _parameters(port, options or {})
-        master = self._parameters.master_board
-        if BOARDS[self._board] < -1 and master not in BOARDS.values():
+        carried = (options or {}).get("master_board")
+        if BOARDS[self._board] < -1 and not carried:
             raise InputError(f"{self._board} needs to know whose data it carries. Add --option master_board=NAME.")
-        layout = BoardShim.get_board_descr(master if BOARDS[self._board] < -1 else BOARDS[self._board])
-        if not layout.get("eeg_channels"):
+        rows = layout(board_name(carried) if carried and BOARDS[self._board] < -1 else self._board)
+        if not rows.eeg:
             raise InputError(f"{self._board} has no EEG inputs. Choose another --board.")
-        default = layout["eeg_names"].split(",") if "eeg_names" in layout else []
-        self.channels = wiring(self._board, channels, default, len(layout["eeg_channels"]))
-        self.rate = float(layout["sampling_rate"])
-        motion = layout.get("accel_channels", [])[:3]
-        # Of the boards with an accelerometer among their EEG rows, these are known to give it in g.
-        self.has_motion = len(motion) == 3 and self._board.startswith(("cyton", "ganglion", "unicorn"))
-        self._rows = [
-            *layout["eeg_channels"][: len(self.channels)],
-            *(motion if self.has_motion else ()),
-            layout["marker_channel"],
-            layout["package_num_channel"],
-        ]
+        self.channels = wiring(self._board, channels, rows.names, len(rows.eeg))
+        self.rate, self.has_motion = rows.rate, len(rows.motion) == 3
+        self._rows = [*rows.eeg[: len(self.channels)], *rows.motion, rows.marker, rows.counter]
         self._rule = rule_for(self._board)
         self.counter_period = self._rule.period if self._rule else None
         self._shim: Any = None

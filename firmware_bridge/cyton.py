@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.arrays import Floats
+from edge.recordings.openbci import DEFAULT_WIRING
 
 PACKETS_PER_SECOND = 250
 PACKET_BYTES = 33
 START, END = 0xA0, 0xC0
 MICROVOLTS_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
 G_PER_COUNT = 0.002 / 16
-ELECTRODES = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
-DAISY_ELECTRODES = (*ELECTRODES, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
+ELECTRODES, DAISY_ELECTRODES = DEFAULT_WIRING[:8], DEFAULT_WIRING
 
 
 def encode(microvolts: Floats, motion_g: Floats, counters: NDArray[np.int64]) -> NDArray[np.uint8]:

@@ -11,7 +11,21 @@ import typer
 from edge.errors import InputError
 from pilotload import __version__
 
-COMMANDS = ("demo", "train", "evaluate", "compare", "electrodes", "clean", "run", "record", "emulate")
+COMMANDS = (
+    "demo",
+    "train",
+    "evaluate",
+    "compare",
+    "electrodes",
+    "clean",
+    "run",
+    "record",
+    "emulate",
+    "inspect",
+    "convert",
+    "label",
+    "debrief",
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in COMMANDS:

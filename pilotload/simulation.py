@@ -1,28 +1,44 @@
 """A made-up flight. It exercises the plumbing and says nothing about accuracy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from edge import electrodes
 from edge.arrays import Floats
 from edge.recordings import Event, Recording
+from training.avionics.garmin import FlightLog
 
 RATE_HZ = 250
-# (phase, seconds, workload from 0 to 1)
-PHASES = (
-    ("baseline", 65, 0.0),
-    ("taxi", 55, 0.0),
-    ("take-off", 30, 1.0),
-    ("climb", 70, 0.3),
-    ("level flight", 80, 0.0),
-    ("steep turn", 50, 1.0),
-    ("level flight", 60, 0.0),
-    ("descent", 50, 0.2),
-    ("approach", 60, 0.9),
-    ("landing", 20, 1.0),
-    ("taxi", 40, 0.0),
+
+
+class _Leg(NamedTuple):
+    phase: str
+    seconds: int
+    workload: float
+    feet: int
+    knots: int
+    """Like `feet`, at the leg's end."""
+    turn_degrees: int = 0
+
+
+_LEGS = (
+    _Leg("baseline", 65, 0.0, 800, 0),
+    _Leg("taxi", 55, 0.0, 800, 8),
+    _Leg("take-off", 35, 1.0, 1000, 72),
+    _Leg("climb", 60, 0.3, 1800, 78),
+    _Leg("turn", 50, 0.3, 1900, 95, -180),
+    _Leg("level flight", 80, 0.0, 1900, 100),
+    _Leg("steep turn", 35, 1.0, 1900, 98, 360),
+    _Leg("level flight", 95, 0.0, 1900, 95),
+    _Leg("turn", 50, 0.3, 1700, 80, -180),
+    _Leg("approach", 95, 0.9, 850, 62),
+    _Leg("landing", 25, 1.0, 800, 10),
+    _Leg("taxi", 45, 0.0, 800, 6),
 )
+_STARTS = np.cumsum([0, *(leg.seconds for leg in _LEGS)])
 
 
 def _noise(random: np.random.Generator, shape: tuple[int, int], low_hz: float, high_hz: float) -> Floats:
@@ -48,8 +64,22 @@ def simulated_eeg(channels: Sequence[str], workload: Floats, seed: int = 0) -> F
 
 
 def simulated_flight(channels: Sequence[str], seed: int = 0) -> Recording:
-    names, seconds, levels = zip(*PHASES, strict=True)
-    workload = np.repeat(levels, RATE_HZ * np.array(seconds))
-    starts = np.cumsum([0, *seconds[:-1]]).tolist()
-    events = [Event(float(t), name, float(length)) for t, name, length in zip(starts, names, seconds, strict=True)]
+    """With the markers that an observer would have set."""
+    workload = np.repeat([leg.workload for leg in _LEGS], RATE_HZ * np.diff(_STARTS))
+    events = [Event(float(t), f"start: {leg.phase}") for t, leg in zip(_STARTS, _LEGS, strict=False)]
     return Recording(simulated_eeg(channels, workload, seed), RATE_HZ, list(channels), events, format="simulated")
+
+
+def simulated_log() -> FlightLog:
+    """The same flight as its avionics would have seen it."""
+
+    def through(first: float, ends: Iterable[float]) -> Floats:
+        straight = np.interp(np.arange(_STARTS[-1] + 1), _STARTS, [first, *ends])
+        return np.convolve(np.pad(straight, 3, mode="edge"), np.ones(7) / 7, "valid")
+
+    feet, knots = through(_LEGS[0].feet, [leg.feet for leg in _LEGS]), through(0, [leg.knots for leg in _LEGS])
+    heading = np.radians(through(60, 60 + np.cumsum([leg.turn_degrees for leg in _LEGS])))
+    bank = np.degrees(np.arctan(knots * 0.5144 * np.gradient(heading) / 9.81))
+    north, east = (np.cumsum(knots / 3600 * part(heading)) / 60 for part in (np.cos, np.sin))
+    start = datetime(2030, 1, 1, 12, tzinfo=UTC)
+    return FlightLog("simulated", "no real aircraft", start, len(feet), [], feet, feet, knots, knots, bank, north, east)

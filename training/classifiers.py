@@ -118,11 +118,13 @@ def stack(
     return StackingClassifier(list(members.items()), tops[top], cv=inner.folds)
 
 
-def network(inner: Inner, architecture: str = "eegnet", width: float = 1.0, epochs: int = 15) -> Any:
+def network(
+    inner: Inner, architecture: str = "eegnet", width: float = 1.0, epochs: int = 15, least_steps: int = 400
+) -> Any:
     require_extra("deep", "A neural network")
     from training.networks.classifier import NetworkClassifier
 
-    return NetworkClassifier(architecture, inner.electrodes, width, epochs)
+    return NetworkClassifier(architecture, inner.electrodes, width, epochs, least_steps)
 
 
 FAMILIES = (

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from mne_icalabel.iclabel import iclabel_label_components
 
-from edge import electrodes, recordings
+from edge import electrodes
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.recordings import Recording
@@ -17,7 +17,7 @@ from edge.recordings.writers import write_csv_rows, write_recording
 from training.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
 from training.evaluate import Result
 from training.parallel import each
-from training.study import Study
+from training.study import Block, Study
 
 LEAST_ELECTRODES = 14
 THRESHOLD = 0.8
@@ -33,20 +33,21 @@ def clean_study(study: Study, folder: Path) -> Result:
     targets: dict[Path, Path] = {}
     jobs = []
     for session in study.sessions():
-        files = [file for file in dict.fromkeys(study.blocks[i].file for i in session) if file not in targets]
+        files = {study.blocks[i].file: study.blocks[i] for i in session if study.blocks[i].file not in targets}
         for file in files:
             targets[file] = folder / f"{len(targets) + 1:03d}-{file.stem}.bdf"
-        jobs += [({file: targets[file] for file in files},)] * bool(files)
+        jobs += [(list(files.values()), {file: targets[file] for file in files})] * bool(files)
     sessions = list(each(_clean_session, jobs, "Cleaning"))
     rows = [block.row.cells | {"file": targets[block.file].name, CLEANED_COLUMN: "ica"} for block in study.blocks]
     for row, block in zip(rows, study.blocks, strict=True):
+        row.pop("channels", None)
         row |= {"start": f"{block.start:.10g}", "end": "" if block.end is None else f"{block.end:.10g}"}
     write_csv_rows(folder / "study.csv", rows)
     return Result(study=str(folder / "study.csv"), sessions=sessions, warnings=[CLEANED_OFFLINE])
 
 
-def _clean_session(targets: dict[Path, Path]) -> dict[str, Any]:
-    first, *others = loaded = [recordings.read(file) for file in targets]
+def _clean_session(blocks: list[Block], targets: dict[Path, Path]) -> dict[str, Any]:
+    first, *others = loaded = [block.read() for block in blocks]
     renamed = "colin27_1005" in mne.channels.get_builtin_montages()  # Since MNE 1.13.
     montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
     sites = {name.upper(): name for name in montage.ch_names}

@@ -1,6 +1,5 @@
 """The study table: one row for each labelled span of a recording."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from edge import recordings
 from edge.arrays import Ints
 from edge.errors import InputError
-from training.tables import Row, column_name, read_table
+from edge.recordings import Recording
+from training import bids
+from training.tables import Row, column_name, folded, read_table
 
 BASELINE = "baseline"
 LEVELS = ("low", "medium", "high")
@@ -26,10 +28,14 @@ class Block:
     start: float
     end: float | None
 
+    def read(self) -> Recording:
+        recording = recordings.read(self.file, self.row["board"] or None)
+        return recording.wired(self.row["channels"], str(self.file)) if self.row["channels"] else recording
+
     def group(self, column: str) -> str:
         """What this block shares with the others of its group, when a split holds out `column`."""
         known = {"person": self.person, "session": self.session, "block": f"row {self.row.number}"}
-        return known[column] if column in known else _folded(self.row.required(column_name(column)))
+        return known[column] if column in known else folded(self.row.required(column_name(column)))
 
 
 @dataclass(frozen=True)
@@ -68,22 +74,22 @@ class Study:
 
 def read_study(path: str | Path, classes: str | Sequence[str] | None = None) -> Study:
     path = Path(path)
-    if path.is_dir():
+    if path.is_dir() and not bids.is_bids(path):
         path /= "study.csv"
-    rows = read_table(path, ("file", "person", "label"))
     named = classes.split(",") if isinstance(classes, str) else list(classes or ())
     named = [name.strip() for name in named]
+    rows = bids.read_rows(path, named) if path.is_dir() else read_table(path, ("file", "person", "label"))
     # The first spelling of a name stands for the rest, or P01 and p01 would be two people.
-    labels = {_folded(name): name for name in (BASELINE, *LEVELS, *named)}
+    labels = {folded(name): name for name in (BASELINE, *LEVELS, *named)}
     people: dict[str, str] = {}
     sessions: dict[str, str] = {}
     blocks = [
         Block(
             row,
-            _file(row),
-            people.setdefault(_folded(row.required("person")), row["person"]),
-            sessions.setdefault(_folded(row["session"]), row["session"]),
-            labels.setdefault(_folded(row.required("label")), row["label"]),
+            file_of(row),
+            people.setdefault(folded(row.required("person")), row["person"]),
+            sessions.setdefault(folded(row["session"]), row["session"]),
+            labels.setdefault(folded(row.required("label")), row["label"]),
             *_span(row),
         )
         for row in rows
@@ -91,16 +97,12 @@ def read_study(path: str | Path, classes: str | Sequence[str] | None = None) -> 
     return Study(path, _in_playing_order(blocks), _classes(path, blocks, named))
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
-
-
-def _file(row: Row) -> Path:
+def file_of(row: Row) -> Path:
     """Tables written on Windows have backslashes, and pay no heed to letter case."""
     path = row.path.parent
     for part in Path(row.required("file").replace("\\", "/")).parts:
         alike = [] if (path / part).exists() or not path.is_dir() else list(path.iterdir())
-        alike = [entry for entry in alike if _folded(entry.name) == _folded(part)]
+        alike = [entry for entry in alike if folded(entry.name) == folded(part)]
         path = alike[0] if len(alike) == 1 else path / part
     if not path.is_file():
         raise row.error(f"there is no file {path}. Give its path from the table's folder.")

@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TypeVar
 
 from edge import text
 from edge.errors import InputError
+from training import excel
 
 MAX_BYTES = 32 * 2**20
 _HEADER_WITHIN_ROWS = 50
@@ -64,9 +66,14 @@ class Row:
         return text.number(cell, decimal_comma=self.decimal_comma)
 
 
+def folded(name: str) -> str:
+    """What two spellings of a name share."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def column_name(heading: str) -> str:
     """` Start (s)` as `start`."""
-    return re.sub(r"[\s_-]+", " ", re.sub(r"\((s|sec|seconds)\)|\[s\]", "", heading.casefold())).strip()
+    return re.sub(r"[\s_-]+", " ", re.sub(r"[(\[](s|sec|seconds|0-100|hh:mm:ss)[)\]]|:$", "", folded(heading))).strip()
 
 
 def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:
@@ -93,9 +100,12 @@ def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
+    if content.startswith(b"PK\3\4"):
+        yield from (("", lines) for lines in excel.worksheets(path, MAX_BYTES))
+        return
     decoded = text.decode(content)
     if "\0" in decoded:
-        raise InputError(f"{path} is not a text table. Save it as CSV.")
+        raise InputError(f"{path} is not a table that pilotload can read. Save it as CSV or xlsx.")
     if text.encoding_of(content) == text.WINDOWS_CODE_PAGE:
         log.warning("%s is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8.", path)
     for delimiter in ",;\t|":

@@ -5,13 +5,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge import electrodes, recordings
+from edge import electrodes
 from edge.arrays import Floats, Ints, Mask, Singles
 from edge.calibration import Calibration, Collector
 from edge.errors import InputError
@@ -65,7 +65,7 @@ class Windows:
 
 def choose_channels(study: Study, channels: str | Sequence[str] | None) -> tuple[str, ...]:
     """Those asked for, or else all that the first recording has."""
-    return electrodes.parse(recordings.read(study.blocks[0].file).channels if channels is None else channels)
+    return electrodes.parse(study.blocks[0].read().channels if channels is None else channels)
 
 
 def extract(study: Study, spec: SignalSpec, *, warn: bool = True) -> Windows:
@@ -147,19 +147,27 @@ def _session_name(block: Block) -> str:
 class _Player:
     def __init__(self, spec: SignalSpec) -> None:
         self._spec = spec
-        self._open = lru_cache(maxsize=1)(self._read)
+        self._last: tuple[Path, Recording] | None = None
         self.notes: list[str] = []
 
-    def _read(self, file: Path) -> Recording:
-        recording = recordings.read(file)
+    def _open(self, block: Block) -> Recording:
+        if self._last is None or self._last[0] != block.file:
+            self._last = None  # Let the old one go before the next is read.
+            self._last = block.file, self._read(block)
+        return self._last[1]
+
+    def _read(self, block: Block) -> Recording:
+        file, recording = block.file, block.read()
         remedy = "Choose electrodes that every recording has, with --channels."
         picks = electrodes.locate(self._spec.channels, recording.channels, str(file), "the model", remedy)
         check_rate(self._spec, recording.rate, str(file))
         self.notes += [f"{file.name}: {warning}" for warning in recording.warnings]
+        if not recording.names_given:
+            self.notes.append("Some files do not name their electrodes. Give their wiring in a column 'channels'.")
         return recording.pick(picks)
 
     def _end(self, block: Block) -> float:
-        duration = self._open(block.file).duration
+        duration = self._open(block).duration
         if block.start >= duration or (block.end or 0) > duration + _OVERRUN_SECONDS:
             raise block.row.error(
                 f"the span {block.start:g} to {block.end or duration:g} s runs past the end of {block.file.name}, "
@@ -168,11 +176,11 @@ class _Player:
         return min(block.end or duration, duration)
 
     def _path(self, block: Block) -> SignalPath:
-        return SignalPath(self._spec, self._open(block.file).rate, range(len(self._spec.channels)))
+        return SignalPath(self._spec, self._open(block).rate, range(len(self._spec.channels)))
 
     def _windows(self, path: SignalPath, block: Block) -> Iterator[tuple[float, bool]]:
         """Play a span, and yield each window's end and whether the window lies inside it."""
-        recording, spec = self._open(block.file), self._spec
+        recording, spec = self._open(block), self._spec
         begin = max(0, math.floor(block.start - _LEAD_SECONDS))
         span = slice(round(begin * recording.rate), math.ceil(self._end(block) * recording.rate - 1e-6))
         motion = None if recording.motion is None else recording.motion[:, span]

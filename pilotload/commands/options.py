@@ -24,4 +24,21 @@ BoardOptions = Annotated[
     list[str] | None,
     Option("--option", metavar="NAME=VALUE", help="A BrainFlow parameter, such as mac_address."),
 ]
+Lsl = Annotated[str | None, Option(metavar="NAME", help="Read this LSL stream instead of a board.")]
+FileBoard = Annotated[str | None, Option(metavar="NAME", help="The board, for a BrainFlow file that is ambiguous.")]
+Baseline = Annotated[float | None, Option(metavar="SECONDS", help="How much usable signal calibrates. Default: 60.")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="End after this much signal.")]
+
+Log = Annotated[Path | None, Option(help="A Garmin G1000 or G3X log.")]
+Sheet = Annotated[Path | None, Option(help="A maneuver sheet, CSV or xlsx.")]
+Offset = Annotated[float | None, Option(metavar="SECONDS", help="How far into the log the recording starts.")]
+Sync = Annotated[
+    str | None,
+    Option(
+        metavar="MARKER",
+        help="The marker set at the first take-off roll; without a log, at the sheet's row of that name.",
+    ),
+]
+Start = Annotated[str | None, Option(metavar="TIME", help="The true time of the recording's first sample.")]
+UtcOffset = Annotated[str | None, Option(metavar="-05:00", help="The time zone of the sheet, where no log gives it.")]
+Times = Annotated[str | None, Option(metavar="clock|offset", help="What the sheet's times are, where that is unclear.")]

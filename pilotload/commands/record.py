@@ -14,6 +14,7 @@ def record(
     port: options.Port = None,
     channels: options.Wiring = None,
     board_options: options.BoardOptions = None,
+    lsl: options.Lsl = None,
     duration: options.Duration = None,
     as_json: options.Json = False,
 ) -> None:

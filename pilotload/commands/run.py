@@ -13,11 +13,10 @@ def run(
     port: options.Port = None,
     channels: options.Wiring = None,
     board_options: options.BoardOptions = None,
+    lsl: options.Lsl = None,
     file: Annotated[Path | None, Option(help="Play a recording instead of a headset.")] = None,
     paced: Annotated[bool, Option("--paced", help="Play the file in real time.")] = False,
-    baseline: Annotated[
-        float | None, Option(metavar="SECONDS", help="How much usable signal calibrates. Default: 60.")
-    ] = None,
+    baseline: options.Baseline = None,
     calibration: Annotated[Path | None, Option(help="Start from this saved calibration.")] = None,
     save_calibration: Annotated[Path | None, Option(help="Save each calibration here once it is taken.")] = None,
     record: Annotated[Path | None, Option(help="Record to this new XDF file, or into this folder.")] = None,

@@ -23,9 +23,9 @@ from firmware_bridge.watchdog import Watchdog
 from pilotload import __version__
 from pilotload.live import controls, display, sources
 from pilotload.live.settings import Settings
+from pilotload.replay import header_for, monitor_for
 from pilotload.starters import MONTAGES, load_model
 
-DEFAULT_BASELINE_SECONDS = 60.0
 log = logging.getLogger("pilotload")
 
 
@@ -76,29 +76,15 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
 
 
 def _monitor(model: Model, source: Any, settings: Settings, replayed: Recording | None) -> Monitor:
-    """A replay calibrates as the flight did, unless the flags say otherwise."""
-    flown = replayed.header if replayed else {}
-    calibration = None
-    if settings.calibration:
-        calibration = Calibration.load(settings.calibration)
-    elif flown.get("calibration") and settings.baseline is None:
-        calibration = Calibration.from_dict(flown["calibration"])
-    baseline = flown.get("baseline", DEFAULT_BASELINE_SECONDS) if settings.baseline is None else settings.baseline
-    return Monitor(model, source.rate, source.channels, baseline, calibration, source.name)
+    calibration = Calibration.load(settings.calibration) if settings.calibration else None
+    return monitor_for(model, source, replayed.header if replayed else {}, settings.baseline, calibration)
 
 
 def _header(settings: Settings, monitor: Monitor | None, replayed: Recording | None) -> dict[str, Any]:
     header: dict[str, Any] = {"pilotload": __version__, "settings": settings.for_header()}
     if replayed:
         header["start"] = replayed.start and replayed.start.isoformat()
-    if monitor:
-        model, spec = monitor.model, monitor.model.spec
-        header["baseline"] = monitor.baseline_seconds
-        header["calibration"] = monitor.calibration and monitor.calibration.to_dict()
-        header["model"] = {"name": model.name, "sha256": model.sha256, "channels": spec.signal.channels} | {
-            name: getattr(spec, name) for name in ("classes", "recipe", "description", "score")
-        }
-    return header
+    return header | (header_for(monitor) if monitor else {})
 
 
 def _add_display(session: Session, settings: Settings) -> None:

@@ -15,6 +15,7 @@ class Settings:
     port: str | None = None
     channels: str | None = None
     board_options: list[str] = field(default_factory=list)
+    lsl: str | None = None
     file: Path | None = None
     paced: bool = False
     baseline: float | None = None

@@ -10,7 +10,8 @@ from scipy.interpolate import RBFInterpolator
 from sklearn.metrics import roc_curve
 
 from pilotload import scalp
-from pilotload.reports.page import BLUE, GREY, ORANGE, picture, style, write_page
+from pilotload.reports.figures import BLUE, GREY, ORANGE, picture, style
+from pilotload.reports.page import write_page
 from training.band_effects import BandEffects, band_effects
 from training.evaluate import Evaluation, Result
 from training.scores import Tally

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pilotload
-from firmware_bridge.board import BrainFlowBoard, board_name
+from edge.boards import board_name
+from firmware_bridge.board import BrainFlowBoard
 from firmware_bridge.cyton import MICROVOLTS_PER_COUNT
 from firmware_bridge.emulator import Emulator
 from tests.support import SIX, cli, json_lines, wait_for

@@ -74,8 +74,9 @@ main()
 def test_the_demo_needs_no_extra_and_follows_the_workload(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     done = without_extras("demo", "--json")
-    index = {phase["phase"]: phase["index"] for phase in json.loads(done.stdout)["phases"]}
+    index = {row["maneuver"]: row["mean_index"] for row in json.loads(done.stdout)["maneuvers"]}
     assert "SIMULATED" in done.stderr
+    assert "are simulated" in (tmp_path / "pilotload-demo.html").read_text()
     assert index["level flight"] < 0.5 < index["steep turn"]
 
 

@@ -18,7 +18,9 @@ from training.train import export
 def test_every_recipe_trains_exports_and_flies(study, tmp_path, name):
     recipe = load_recipe(name)
     if recipe.classifier["name"] == "network":
-        recipe = replace(recipe, classifier=recipe.classifier | {"epochs": 1 if name == "lee2024" else 10})
+        recipe = replace(
+            recipe, classifier=recipe.classifier | {"epochs": 1 if name == "lee2024" else 10, "least_steps": 0}
+        )
     result = pilotload.train(study, tmp_path / "model.onnx", recipe=recipe, score=False)
     assert result.features_selected == min(recipe.selection.get("count", 10**6), result.features_computed)
     assert b"/site-packages/" not in (tmp_path / "model.onnx").read_bytes()

@@ -45,8 +45,9 @@ class _Flown(nn.Module):
 
 
 class NetworkClassifier(ClassifierMixin, BaseEstimator):
-    def __init__(self, architecture: str, electrodes: int, width: float, epochs: int) -> None:
+    def __init__(self, architecture: str, electrodes: int, width: float, epochs: int, least_steps: int) -> None:
         self.architecture, self.electrodes, self.width, self.epochs = architecture, electrodes, width, epochs
+        self.least_steps = least_steps
 
     def fit(self, features: Singles, labels: Ints) -> Self:
         """Each epoch draws as many windows from every class as the smallest has."""
@@ -56,12 +57,13 @@ class NetworkClassifier(ClassifierMixin, BaseEstimator):
         inputs, targets, random = torch.tensor(features), torch.tensor(labels), np.random.default_rng(0)
         by_electrode = inputs.reshape(len(inputs), self.electrodes, -1)
         batches = max(1, int(counts.min()) * len(counts) // _BATCH)
+        epochs = max(1, self.epochs, self.least_steps // batches)  # A small study needs more passes.
         with _repeatable():
             body = ARCHITECTURES[self.architecture](self.electrodes, by_electrode.shape[2], len(counts), self.width)
             self.module_ = _Flown(body, by_electrode.std(dim=(0, 2)))
             optimiser = torch.optim.AdamW(self.module_.parameters(), _LEARNING_RATE)
-            schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, self.epochs * batches)
-            for _ in range(self.epochs):
+            schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, epochs * batches)
+            for _ in range(epochs):
                 drawn = [random.choice(np.flatnonzero(labels == k), counts.min(), replace=False) for k in self.classes_]
                 for batch in np.array_split(random.permutation(np.concatenate(drawn)), batches):
                     optimiser.zero_grad()

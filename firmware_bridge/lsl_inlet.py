@@ -1,0 +1,75 @@
+"""An LSL stream as a headset, which is how Enobio and B-Alert reach us."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edge.chunk import Chunk
+from edge.errors import InputError
+from edge.recordings import Recording
+from edge.recordings.signals import lsl_electrodes, numbered
+from firmware_bridge import liblsl
+
+_WAIT_SECONDS = 5.0
+# LSL has no counter, and senders' stamps jitter by a chunk. Only a step beyond this is taken as a gap.
+_GAP_SECONDS = 0.15
+_LONGEST_GAP_SECONDS = 10.0
+
+
+class LslInlet:
+    has_motion = False
+    counter_period: int | None = None
+
+    def __init__(self, stream: str, channels: str | Sequence[str] | None = None) -> None:
+        self._lsl, self._stream, self.name = liblsl.load(), stream, f"the LSL stream {stream}"
+        self._inlet: Any = None
+        info = self._find().info(_WAIT_SECONDS)
+        self.rate, self._count = float(info.nominal_srate()), info.channel_count()
+        if not self.rate or info.channel_format() == self._lsl.cf_string:
+            raise InputError(f"{self.name} is not a regularly sampled signal. Name the headset's EEG stream.")
+        described, channel = [], info.desc().child("channels").child("channel")
+        while not channel.empty():
+            described.append({key: channel.child_value(key) for key in ("label", "type", "unit")})
+            channel = channel.next_sibling()
+        rows, names, scales = lsl_electrodes(described, self._count, self.name)
+        # A recording of row numbers and scales lets --channels pick or rename exactly as it does for a file.
+        wiring = Recording(np.column_stack([rows, scales]), self.rate, names, names_given=names != numbered(len(names)))
+        wiring = wiring.wired(channels, self.name) if channels else wiring
+        self.channels, self._rows, self._scales = wiring.channels, wiring.data[:, 0].astype(int), wiring.data[:, 1:]
+
+    def _find(self) -> Any:
+        found = self._lsl.resolve_byprop("name", self._stream, timeout=_WAIT_SECONDS)
+        if not found:
+            others = ", ".join(info.name() for info in self._lsl.resolve_streams(0.5)) or "none"
+            raise InputError(f"No LSL stream is named {self._stream}. Those on the air: {others}. Start the sender.")
+        return self._lsl.StreamInlet(found[0], recover=False)
+
+    def connect(self) -> None:
+        inlet = self._find()
+        try:
+            info = inlet.info(_WAIT_SECONDS)
+            inlet.open_stream(_WAIT_SECONDS)
+        except RuntimeError as error:
+            raise InputError(f"Cannot open {self.name}: {error} Check the sender and the network.") from error
+        if (info.nominal_srate(), info.channel_count()) != (self.rate, self._count):
+            raise InputError(f"{self.name} is back with another rate or other channels. Restore the sender's settings.")
+        self._inlet, self._last = inlet, np.nan
+
+    def poll(self) -> Chunk:
+        try:
+            samples, stamps = self._inlet.pull_chunk(0.0, max(1024, int(self.rate)))
+        except RuntimeError as error:
+            raise ConnectionError("the sender has gone") from error
+        if not stamps:
+            return Chunk.lost(len(self.channels), 0)
+        late = np.diff(stamps, prepend=self._last) - 1 / self.rate
+        self._last = stamps[-1]
+        missing = np.where((late > _GAP_SECONDS) & (late < _LONGEST_GAP_SECONDS), np.round(late * self.rate), 0)
+        places = np.arange(len(stamps)) + np.cumsum(missing).astype(int)
+        chunk = Chunk.lost(len(self.channels), places[-1] + 1)
+        chunk.data[:, places] = np.array(samples).T[self._rows] * self._scales
+        return chunk
+
+    def disconnect(self) -> None:
+        self._inlet = None

@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from edge.errors import InputError
+from pilotload.commands import options
+from pilotload.commands.printing import print_json, print_warnings
+
+
+def convert(
+    file: Annotated[Path, Argument(help="Any recording.")],
+    target: Annotated[Path | None, Argument(help="A new .edf, .bdf or .csv file.")] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="The same as TARGET.")] = None,
+    board: options.FileBoard = None,
+    channels: options.Wiring = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a recording as EDF+, BDF+ or CSV, with its markers and estimates."""
+    from edge import recordings
+    from edge.recordings.writers import write_recording
+
+    if not (target := target or output):
+        raise InputError(f"Name the file to write, as in: pilotload convert {file} {file.stem}.bdf")
+    if target.exists():
+        raise InputError(f"{target} exists, and a recording is never overwritten. Give a new name.")
+    recording = recordings.read(file, board)
+    recording = recording.wired(channels, str(file)) if channels else recording
+    warnings = recording.warnings + write_recording(recording, target)
+    if as_json:
+        print_json(
+            {"file": str(target), "channels": recording.channels, "duration": recording.duration, "warnings": warnings}
+        )
+    else:
+        print(f"Wrote {target}: {recording.duration:.1f} s of {' '.join(recording.channels)}.")
+    print_warnings(warnings)

@@ -1,0 +1,88 @@
+"""What a file is: a recording, a model, a calibration or an avionics log."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from edge import recordings
+from pilotload.starters import MONTAGES, load_model
+from training.avionics import garmin
+from training.avionics.phases import find_phases
+
+
+def describe(path: Path, board: str | None = None) -> dict[str, Any]:
+    if str(path) in MONTAGES and not path.exists():
+        return _model(path)
+    if garmin.recognises(path):
+        return _flight_log(path)
+    with path.open("rb") as file:
+        head = file.read(64)
+    if path.suffix.lower() == ".onnx" or head[:1] + head[2:3] == b"\x08\x12":
+        return _model(path)
+    if b"pilotload_calibration" in head:
+        from edge.calibration import Calibration
+
+        calibration = Calibration.load(path)
+        return {
+            "kind": "calibration",
+            "channels": calibration.channels,
+            "duration": calibration.seconds,
+            "warnings": [],
+        }
+    return _recording(recordings.read(path, board))
+
+
+def _recording(recording: recordings.Recording) -> dict[str, Any]:
+    return {
+        "kind": "eeg",
+        "format": recording.format,
+        "rate": recording.rate,
+        "channels": recording.channels,
+        "names_given": recording.names_given,
+        "other_signals": recording.other_signals,
+        "samples": recording.data.shape[1] - recording.lost,
+        "duration": recording.duration,
+        "start": recording.start and recording.start.isoformat(),
+        "gaps": len(recording.gaps()),
+        "motion": recording.motion is not None,
+        "events": len(recording.events),
+        "event_labels": dict(Counter(event.label for event in recording.events).most_common(12)),
+        "estimates": len(recording.estimates),
+        "warnings": recording.warnings,
+    }
+
+
+def _model(path: Path) -> dict[str, Any]:
+    model = load_model(path)
+    spec, signal = model.spec, model.spec.signal
+    return {
+        "kind": "model",
+        "description": spec.description,
+        "recipe": spec.recipe,
+        "channels": signal.channels,
+        "classes": spec.classes,
+        "rate": signal.rate_hz,
+        "window_seconds": signal.window_seconds,
+        "cleaning": signal.cleaning,
+        "calibration": signal.calibration,
+        "features": dict(Counter(feature.family for feature in signal.features)),
+        "bytes": len(model.content),
+        "sha256": model.sha256,
+        "score": spec.score,
+        "warnings": spec.score.get("warnings", []),
+    }
+
+
+def _flight_log(path: Path) -> dict[str, Any]:
+    log = garmin.read_log(path)
+    found = find_phases(log)
+    return {
+        "kind": "flight_log",
+        "aircraft": log.aircraft,
+        "start": log.start.isoformat(),
+        "rows": log.rows,
+        "duration": log.duration,
+        "landings": found.landings,
+        "phases": [{"phase": span.label, "start": span.t, "end": span.t + span.duration} for span in found.spans],
+        "warnings": log.warnings,
+    }

@@ -1,0 +1,167 @@
+"""The debrief of one flight: a page, a table of its maneuvers, and its timeline."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import atomic
+from edge.arrays import Floats
+from edge.errors import InputError
+from edge.recordings.writers import write_csv_rows
+from pilotload.commands.printing import score_rows
+from pilotload.reports import charts
+from pilotload.reports.page import write_page
+from training.labels.flight import Flight, Maneuver
+
+_TRACES = {"altitude_ft": "Altitude, ft", "airspeed_kt": "Airspeed, kt", "bank_deg": "Bank, degrees"}
+_TIME_STEPS = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
+# A maneuver with estimates for less of its time than this gets no figure.
+_LEAST_COVERAGE = 0.25
+_LISTED_GAPS = 10
+
+
+def elapsed(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds))).removeprefix("0:")
+
+
+class _Debrief:
+    def __init__(self, flight: Flight) -> None:
+        self.flight, self.recording, self.estimates = flight, flight.recording, flight.recording.estimates
+        self.t = np.array([estimate["t"] for estimate in self.estimates])
+        self.index = np.array([estimate["index"] for estimate in self.estimates], float)
+        paired = any(event.label.startswith("start: ") for event in self.recording.events)
+        self.source, self.maneuvers = flight.maneuvers(prefer_markers=paired)
+
+    def trace(self, name: str) -> Floats:
+        """An avionics trace at the time of each estimate."""
+        values = getattr(self.flight.avionics, name)
+        return np.asarray(np.interp(self.t + self.flight.log_offset, np.arange(len(values)), values, np.nan, np.nan))
+
+    def rows_of(self, maneuver: Maneuver) -> slice:
+        return slice(*np.searchsorted(self.t, (maneuver.start, maneuver.end), "right"))
+
+    def summary(self, maneuver: Maneuver) -> dict[str, Any]:
+        rows = self.rows_of(maneuver)
+        given = self.index[rows][np.isfinite(self.index[rows])]
+        coverage = len(given) / max(1, rows.stop - rows.start)
+        row = {"maneuver": maneuver.name, "start": maneuver.start, "end": maneuver.end, "coverage": round(coverage, 3)}
+        if coverage < _LEAST_COVERAGE:
+            return row | dict.fromkeys(("mean_index", "peak_index", "level"))
+        [(level, _)] = Counter(e["level"] for e in self.estimates[rows] if e["level"]).most_common(1)
+        return row | {
+            "mean_index": round(float(given.mean()), 3),
+            "peak_index": round(float(given.max()), 3),
+            "level": level,
+        }
+
+    def timeline(self) -> list[dict[str, Any]]:
+        names = np.full(len(self.t), "", object)
+        for maneuver in self.maneuvers:
+            names[self.rows_of(maneuver)] = maneuver.name
+        traces = {
+            n: self.trace(n).round(6).tolist() for n in (*_TRACES, "latitude", "longitude") if self.flight.avionics
+        }
+        return [
+            {name: estimate.get(name) for name in ("t", "state", "level", "index", "latency_ms")}
+            | {"maneuver": names[row]}
+            | {name: values[row] for name, values in traces.items()}
+            | {f"quality {name}": word for name, word in estimate["quality"].items()}
+            for row, estimate in enumerate(self.estimates)
+        ]
+
+    def chart(self) -> dict[str, Any]:
+        duration = self.recording.duration
+        scale = charts.WIDTH / duration
+        panels = [charts.panel("Workload index", 170, self.t, self.index, duration, (0, 1))]
+        panels += [
+            charts.panel(title, 80, self.t, self.trace(n), duration)
+            for n, title in _TRACES.items()
+            if self.flight.avionics
+        ]
+        withheld, row = [], 0
+        for state, run in groupby(estimate["state"] for estimate in self.estimates):
+            count = len(list(run))
+            if state != "ok":
+                withheld.append((scale * (self.t[row] - 0.25), scale * 0.25 * count, state))
+            row += count
+        return {
+            "width": charts.WIDTH,
+            "panels": panels,
+            "withheld": withheld,
+            "bands": [(scale * m.start, scale * (m.end - m.start), m.name) for m in self.maneuvers],
+            "ticks": [
+                (scale * t, elapsed(t)) for t in np.arange(0, duration, charts.round_step(duration, 12, _TIME_STEPS))
+            ],
+        }
+
+    def signal(self) -> dict[str, Any]:
+        words = {name: Counter(e["quality"][name] for e in self.estimates) for name in self.estimates[0]["quality"]}
+        latencies = [e["latency_ms"] for e in self.estimates if e.get("latency_ms") is not None]
+        gaps = self.recording.gaps()
+        return {
+            "states": {state: n / len(self.t) for state, n in Counter(e["state"] for e in self.estimates).items()},
+            "reconstructed": sum(bool(e["reconstructed"]) for e in self.estimates) / len(self.t),
+            "electrodes": {
+                name: {w: n / len(self.t) for w, n in counts.most_common()} for name, counts in words.items()
+            },
+            "gaps": len(gaps),
+            "gap_seconds": sum(gap.duration for gap in gaps),
+            "longest_gaps": sorted(gaps, key=lambda gap: -gap.duration)[:_LISTED_GAPS],
+            "latency": np.percentile(latencies, [50, 99, 100]).tolist() if latencies else None,
+        }
+
+
+def _by_kind(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each kind of maneuver, hardest first."""
+    kinds = []
+    for name in dict.fromkeys(row["maneuver"] for row in rows):
+        if own := [row for row in rows if row["maneuver"] == name and row["level"]]:
+            weights = [(row["end"] - row["start"]) * row["coverage"] for row in own]
+            mean = float(np.average([row["mean_index"] for row in own], weights=weights))
+            kinds.append({"maneuver": name, "count": len(own), "seconds": sum(weights), "mean_index": mean})
+    return sorted(kinds, key=lambda kind: -kind["mean_index"])
+
+
+def write_debrief(flight: Flight, title: str, page: Path, inputs: Sequence[Path | None] = ()) -> dict[str, Any]:
+    table, timeline = page.with_suffix(".csv"), page.with_name(f"{page.stem}-timeline.csv")
+    atomic.check_writable(page)
+    if len({path.resolve() for path in (page, table, timeline)} - {path.resolve() for path in inputs if path}) < 3:
+        raise InputError(f"Writing {page} and {table.name} would overwrite a file that is needed. Give another -o.")
+    debrief, recording, avionics = _Debrief(flight), flight.recording, flight.avionics
+    rows = [
+        debrief.summary(maneuver)
+        for maneuver in debrief.maneuvers or [Maneuver(0.0, recording.duration, "whole flight")]
+    ]
+    model, given = recording.header["model"], debrief.index[np.isfinite(debrief.index)]
+    warnings = recording.warnings + ([f"{avionics.name}: {note}" for note in avionics.warnings] if avionics else [])
+    start = flight.origin if avionics else recording.start
+    write_page(
+        page,
+        "debrief.html",
+        name=title,
+        simulated=recording.format == "simulated",
+        start=start and f"{start:%Y-%m-%d %H:%M:%S %Z}",
+        aircraft=avionics and avionics.aircraft,
+        duration=recording.duration,
+        mean=float(given.mean()) if len(given) else None,
+        source=debrief.source,
+        rows=rows,
+        kinds=_by_kind(rows),
+        chart=debrief.chart(),
+        track=avionics and charts.track(debrief.trace("latitude"), debrief.trace("longitude"), debrief.index),
+        signal=debrief.signal(),
+        model=model,
+        scores=score_rows(model["score"]),
+        warnings=warnings,
+        elapsed=elapsed,
+        colour=lambda index: charts.colour(math.nan if index is None else index),
+    )
+    write_csv_rows(table, rows)
+    write_csv_rows(timeline, debrief.timeline())
+    return {"page": str(page), "csv": str(table), "timeline": str(timeline), "maneuvers": rows, "warnings": warnings}

@@ -1,0 +1,163 @@
+"""A Garmin flight data log, by its columns' short names, on a grid of whole seconds."""
+
+import gzip
+import math
+import re
+import zlib
+from dataclasses import dataclass
+from datetime import UTC, datetime, timezone
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import clock, text
+from edge.arrays import Floats
+from edge.errors import InputError
+from edge.recordings.columns import split
+
+MAX_BYTES = 256 * 2**20
+_GZIP = b"\x1f\x8b"
+_LONGEST_BRIDGED_SECONDS = 10
+# A longer step is the avionics setting their clock from GPS, not time passing.
+_CLOCK_STEP_SECONDS = 3600
+_MAX_SECONDS = 48 * 3600
+# Each trace, and the columns that can give it, best first.
+_TRACES = {
+    "altitude_ft": ("altb", "altind", "altmsl", "altp", "altgps"),
+    "gps_altitude_ft": ("altgps", "altmsl"),
+    "airspeed_kt": ("ias",),
+    "ground_speed_kt": ("gndspd",),
+    "bank_deg": ("roll",),
+    "latitude": ("latitude",),
+    "longitude": ("longitude",),
+}
+
+
+@dataclass(frozen=True)
+class FlightLog:
+    """Element n of a trace is n seconds after `start`, and NaN where the log is silent."""
+
+    name: str
+    aircraft: str
+    start: datetime
+    """In the log's own time zone."""
+    rows: int
+    warnings: list[str]
+    altitude_ft: Floats
+    gps_altitude_ft: Floats
+    airspeed_kt: Floats
+    ground_speed_kt: Floats
+    bank_deg: Floats
+    latitude: Floats
+    longitude: Floats
+
+    @property
+    def duration(self) -> float:
+        return float(len(self.altitude_ft) - 1)
+
+
+def _content(path: Path, most: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            packed = file.read(2) == _GZIP
+        with gzip.open(path) if packed else path.open("rb") as file:
+            return file.read(most)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the file.") from error
+
+
+def recognises(path: Path) -> bool:
+    return bool(re.search("#airframe_info|lcl date", text.decode(_content(path, 8192)), re.IGNORECASE))
+
+
+def read_log(path: Path) -> FlightLog:
+    if len(content := _content(path, MAX_BYTES + 1)) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a flight log. Check the name.")
+    if not content.strip(b"\0 \r\n"):
+        raise InputError(f"{path} is empty, as when the avionics were switched off at once. Choose another log.")
+    lines = text.decode(content).replace("\0", "").splitlines()
+    at = next((n for n, line in enumerate(lines[:20]) if re.search("lcl date", line, re.IGNORECASE)), None)
+    if at is None:
+        raise InputError(f"{path} is not a Garmin G1000 or G3X log: it has no column 'Lcl Date'. Check the file.")
+    delimiter = max(",;\t", key=lines[at].count)
+    names = [name.lower() for name in split(lines[at], delimiter)]
+    if missing := [name for name in ("lcl time", "utcofst", "ias") if name not in names]:
+        raise InputError(f"{path} has no column {', '.join(missing)}. Use the log as the avionics wrote it.")
+    wanted = [
+        name for name in dict.fromkeys(sum(_TRACES.values(), ("lcl date", "lcl time", "utcofst"))) if name in names
+    ]
+    places, cut = [names.index(name) for name in wanted], 0
+    rows: list[tuple[Any, ...]] = []
+    for number, line in enumerate(lines[at + 1 :], start=at + 2):
+        if line.count(delimiter) < len(names) - 1:
+            cut += bool(line.strip(f" {delimiter}"))
+        elif any(cells := split(line, delimiter)):
+            rows.append((number, *(cells[place] for place in places)))
+    notes = [f"{cut} cut-off line{'s are' if cut > 1 else ' is'} left out."] * bool(cut)
+    dated = [row for row in rows if row[1] and row[2]]
+    if not dated:
+        raise InputError(f"{path} has no row with a date and time. Choose another log.")
+    if len(dated) < len(rows):
+        notes.append(f"{len(rows) - len(dated)} rows have no time.")
+    moments = [_moment(path, *row[:4]) for row in dated]
+    kept = _steady_rows(path, np.array([moment.timestamp() for moment in moments]), notes)
+    seconds = np.array([(moments[row] - moments[kept[0]]).total_seconds() for row in kept])
+    traces = {}
+    for trace, sources in _TRACES.items():
+        columns = (
+            np.array([_number(path, dated[row], 1 + wanted.index(s)) for row in kept]) for s in sources if s in wanted
+        )
+        traces[trace] = _on_grid(seconds, next((c for c in columns if np.isfinite(c).any()), seconds * np.nan))
+    if not np.isfinite(traces["latitude"]).any():
+        notes.append("There is no GPS fix, so the clock may be wrong.")
+    aircraft = re.search(r'(?:airframe_name|aircraft_ident)="+([^"]+)', " ".join(lines[:at]), re.IGNORECASE)
+    start = moments[kept[0]].astimezone(moments[kept[len(kept) // 2]].tzinfo)
+    return FlightLog(path.name, aircraft[1] if aircraft else "", start, len(rows), notes, **traces)
+
+
+def _moment(path: Path, number: int, date: str, time: str, offset: str) -> datetime:
+    try:
+        zone: timezone = clock.zone(offset) if offset else UTC
+        try:
+            return datetime.fromisoformat(f"{date}T{time}").replace(tzinfo=zone)
+        except ValueError:
+            if len(meant := clock.moments(f"{date} {time}")) != 1:
+                raise ValueError("could be day first or month first" if meant else "is no date and time") from None
+            return meant[0].replace(tzinfo=zone)
+    except ValueError as error:
+        raise InputError(
+            f"{path}, row {number}: '{date} {time} {offset}' {error}. Use the log as the avionics wrote it."
+        ) from error
+
+
+def _number(path: Path, row: tuple[object, ...], column: int) -> float:
+    try:
+        return text.number(str(row[column]), decimal_comma=True) if row[column] else math.nan
+    except ValueError as error:
+        raise InputError(f"{path}, row {row[0]}: '{row[column]}' {error}.") from error
+
+
+def _steady_rows(path: Path, seconds: Floats, notes: list[str]) -> list[int]:
+    """The rows of the longest stretch in which the clock only runs forward."""
+    rows = max(
+        np.split(np.arange(len(seconds)), np.flatnonzero(abs(np.diff(seconds)) > _CLOCK_STEP_SECONDS) + 1), key=len
+    )
+    rows = rows[seconds[rows] <= np.minimum.accumulate(seconds[rows][::-1])[::-1]]
+    if len(rows) < len(seconds):
+        notes.append(
+            f"The clock was set during the log; {len(seconds) - len(rows)} rows on the wrong clock are left out."
+        )
+    if seconds[rows[-1]] - seconds[rows[0]] > _MAX_SECONDS:
+        raise InputError(f"{path} spans over {_MAX_SECONDS // 3600} hours, which is the limit. Split it.")
+    return list(rows)
+
+
+def _on_grid(seconds: Floats, values: Floats) -> Floats:
+    grid, known = np.arange(round(seconds[-1]) + 1.0), np.isfinite(values)
+    if not known.any():
+        return grid * np.nan
+    times = seconds[known]
+    after = np.searchsorted(times, grid).clip(0, len(times) - 1)
+    hole = (times[after] != grid) & (times[after] - times[(after - 1).clip(0)] > _LONGEST_BRIDGED_SECONDS)
+    return np.where(hole, np.nan, np.interp(grid, times, values[known], np.nan, np.nan))
