@@ -6,9 +6,16 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks import common, protocol
+from edge.recordings import Recording
+from edge.recordings.openbci import DEFAULT_WIRING
+from edge.recordings.player import Player
+from edge.recordings.recorder import Recorder
+from edge.recordings.writers import write_recording
+from edge.session import Session
 from training.study import read_study
 
 
@@ -22,10 +29,10 @@ def measured(*arguments: object) -> tuple[str, str]:
                 peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
             except psutil.NoSuchProcess:
                 continue
-            time.sleep(0.2)
+            time.sleep(0.03)
     if process.returncode:
         raise RuntimeError(f"{command} failed")
-    return f"{time.monotonic() - began:.0f}", f"{peak / 2**20:,.0f}"
+    return f"{time.monotonic() - began:.1f}", f"{peak / 2**20:,.0f}"
 
 
 def tenfold(eegmat: Path, folder: Path) -> Path:
@@ -36,6 +43,20 @@ def tenfold(eegmat: Path, folder: Path) -> Path:
             file.write_bytes(block.file.read_bytes())
             rows.append((file, f"{copy}-{block.person}", block.label, block.start, block.end))
     return protocol.write_study(folder / "study.csv", rows)
+
+
+def reading(folder: Path) -> str:
+    rows = []
+    for minutes in (10, 40, 160):
+        names = list(DEFAULT_WIRING)
+        recording = Recording(np.random.default_rng(0).normal(0, 20, (16, minutes * 60 * 250)).round(2), 250, names)
+        files = [folder / f"{minutes}.{suffix}" for suffix in ("edf", "csv", "xdf")]
+        for file in files[:2]:
+            write_recording(recording, file)
+        source = Player(recording, "")
+        Session(source, None, Recorder(files[2], source, {})).run()
+        rows.append((minutes, *("{} s, {} MB".format(*measured("inspect", file)) for file in files)))
+    return common.table(("Minutes of 16 electrodes at 250 Hz", "EDF", "CSV", "XDF"), rows)
 
 
 def main() -> None:
@@ -51,7 +72,8 @@ def main() -> None:
             ("`train`, 19 electrodes", 240, *measured("train", large, "-o", model)),
             ("`electrodes --max 6`", 24, *measured("electrodes", eegmat, "--max", 6)),
         ]
-    common.publish("scaling", common.table(("Command", "People", "Seconds", "Peak MB"), rows), options.write)
+        common.publish("scaling/reading", reading(Path(scratch)), options.write)
+    common.publish("scaling/training", common.table(("Command", "People", "Seconds", "Peak MB"), rows), options.write)
 
 
 if __name__ == "__main__":

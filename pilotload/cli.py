@@ -1,6 +1,7 @@
 """The `pilotload` command. Each sub-command imports its heavy modules only when it runs."""
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -25,6 +26,9 @@ COMMANDS = (
     "convert",
     "label",
     "debrief",
+    "bench",
+    "doctor",
+    "deploy",
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -46,6 +50,8 @@ def _(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name that the terminal cannot show is no reason to fail.
     logging.getLogger("pilotload").setLevel(logging.INFO)
     logging.getLogger("pilotload").handlers = [logging.StreamHandler()]
     try:

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.arrays import Floats, Ints, Mask, Singles
-from edge.stages.smooth import Smoother
+from edge.stages.smooth import RESPONSE_SECONDS, Smoother
 from training.fit import Fitted, fit
 from training.parallel import each
 from training.recipe import Recipe
 from training.splits import SHUFFLED, Split
 from training.windows import Windows
-
-RESPONSE_SECONDS = 10.0
 
 
 @dataclass(frozen=True)

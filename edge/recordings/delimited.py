@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -47,18 +48,23 @@ def read(path: Path) -> Recording:
     eeg = _eeg_columns(path, head, line, {time, *markers, *motion}, kind)
     extras = [lowered.index(name) for name in ("counter", "eeg.counter", "validation indicator") if name in lowered]
     wanted = [*eeg, *motion, *extras, *([] if time is None else [time])]
-    table = columns.load(path, line + 1, head.delimiter, wanted, markers)
+    below = head.cells(line + 1) if line + 1 < len(head.lines) else []
+    has_units = any(below) and not any(re.search(r"\d", cell) for cell in below)
+    table = columns.load(path, line + 1 + has_units, head.delimiter, wanted, markers)
+    units = [
+        f"{name} {unit.strip('()[]')}".strip() for name, unit in zip_longest(names, below * has_units, fillvalue="")
+    ]
     column_of = dict(zip(wanted, table.values, strict=True))
     values, labels = table.values, table.labels
     if kind == "Mind Monitor":  # Its events have rows of their own.
         sampled = np.isfinite(values[0])
         values, rows = values[:, sampled], np.cumsum(sampled)
         column_of, labels = dict(zip(wanted, values, strict=True)), [(int(rows[row]), label) for row, label in labels]
-    stamps = None if time is None else _seconds(column_of[time], lowered[time])
+    stamps = None if time is None else _seconds(column_of[time], units[time].lower())
     notes = table.warnings
     rate = _rate(path, kind, " ".join(head.lines[:line]), stamps)
     data = values[: len(eeg)]
-    data *= _scales(path, [names[column] for column in eeg], data)[:, None]
+    data *= _scales(path, [units[column] for column in eeg], data)[:, None]
     channels = [electrodes.tidy(text.restored(names[column])) for column in eeg]
     counter, rule = (column_of[extras[0]], OPEN_ENDED) if extras and kind == "Unicorn" else (None, None)
     if kind == "Unicorn":
@@ -97,7 +103,8 @@ def _eeg_columns(path: Path, head: Head, line: int, taken: set[int | None], kind
     names = [re.sub(r"^EEG\.", "", name, flags=re.IGNORECASE) for name in head.cells(line)]
     eeg = [column for column in eeg_rows(names) if names[column] and column not in taken]
     if not any(map(electrodes.is_site, names)):  # With no site named, a column of words is no electrode either.
-        below = next((cells for cells in map(head.cells, range(line + 1, len(head.lines))) if any(cells)), [])
+        rows = map(head.cells, range(line + 1, len(head.lines)))
+        below = next((cells for cells in rows if any(map(columns.is_number, cells))), [])
         eeg = [column for column in eeg if column < len(below) and columns.is_number(below[column])]
     if not eeg:
         remedy = "In Mind Monitor, record RAW EEG." if kind == "Mind Monitor" else "Name them by their sites, like Fz."
@@ -120,6 +127,8 @@ def _rate(path: Path, kind: str, preamble: str, stamps: Floats | None) -> float:
     if stamps is None:
         raise InputError(f"{path} gives no rate. Add a column 'time' in seconds, or a first line '# sample rate: 250'.")
     rate = timeline.likely_rate(path, stamps[np.isfinite(stamps)])
+    if kind == "muse-lsl" and abs(rate / 256 - 1) < 0.1:
+        return 256.0
     if kind == "Mind Monitor":
         if rate < 100:
             raise InputError(

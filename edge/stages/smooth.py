@@ -7,6 +7,8 @@ import numpy as np
 from edge.arrays import Floats, Singles
 from edge.jit import kernel
 
+# How long an estimate is given to follow a change of workload.
+RESPONSE_SECONDS = 10.0
 # One window can be no surer than this, so that an outlier cannot hold the estimate for long.
 _SMALLEST_PROBABILITY = 1e-4
 

@@ -62,7 +62,7 @@ def panel(
     known = y[np.isfinite(y)]
     low, high = limits or ((float(known.min()), float(known.max())) if len(known) else (0, 1))
     step = 0.5 if limits else round_step(max(high - low, 10), 3)
-    low, high = step * math.floor(low / step), step * math.ceil(high / step)
+    low, high = step * math.floor(low / step + 0.03), step * math.ceil(high / step)
     high = max(high, low + step)
     stretches = _stretches(x, height * (high - y) / (high - low))
     feet = [(points[0].split(",")[0], " ".join(points), points[-1].split(",")[0]) for points in stretches]

@@ -14,6 +14,7 @@ from edge import atomic
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.recordings.writers import write_csv_rows
+from edge.stages.smooth import RESPONSE_SECONDS
 from pilotload.commands.printing import score_rows
 from pilotload.reports import charts
 from pilotload.reports.page import write_page
@@ -47,7 +48,9 @@ class _Debrief:
         return slice(*np.searchsorted(self.t, (maneuver.start, maneuver.end), "right"))
 
     def summary(self, maneuver: Maneuver) -> dict[str, Any]:
-        rows = self.rows_of(maneuver)
+        """The first seconds are left out, since the estimate still trails the maneuver before."""
+        trailing = min(RESPONSE_SECONDS, (maneuver.end - maneuver.start) / 2)
+        rows = self.rows_of(maneuver._replace(start=maneuver.start + trailing))
         given = self.index[rows][np.isfinite(self.index[rows])]
         coverage = len(given) / max(1, rows.stop - rows.start)
         row = {"maneuver": maneuver.name, "start": maneuver.start, "end": maneuver.end, "coverage": round(coverage, 3)}

@@ -23,6 +23,11 @@ DEFAULT_LEVELS = {
 }
 
 
+_NO_RATER = re.compile(
+    r"(maneuver|note|remark|comment|description|total|sum|mean|average|median|sd|id|no|number|#)s?\.?"
+)
+
+
 def key(maneuver: str) -> str:
     """`Take-off`, `takeoff` and `Take off` are one maneuver, and so are `steep turn` and `steep turns`."""
     return re.sub(r"[\s_-]+|s$", "", folded(maneuver))
@@ -54,11 +59,13 @@ def combine_ratings(path: Path) -> tuple[list[dict[str, Any]], float | None]:
     names: dict[str, str] = {}
     kinds = set()
     for row in read_table(path, ("maneuver",), ALIASES | {"rating": "score"}):
+        if _NO_RATER.fullmatch(folded(row["maneuver"])):
+            continue
         long = "rater" in row.cells
         raters = (
             ["score" if "score" in row.cells else "level"]
             if long
-            else [c for c in row.cells if c not in ("maneuver", "notes")]
+            else [c for c in row.cells if not _NO_RATER.fullmatch(c)]
         )
         name = names.setdefault(key(row.required("maneuver")), row["maneuver"])
         for rater in (rater for rater in raters if row[rater]):
