@@ -26,6 +26,8 @@ class Estimate:
     """The electrodes that hold the calibration up."""
     fault: str | None = None
     """Why the model gave no estimate from good signal."""
+    alert: str | None = None
+    """In a run, `overload` or `underload` while that alert holds."""
     latency_ms: float | None = None
     """In a live run, from reading the window's last sample to having this estimate."""
 

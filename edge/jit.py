@@ -11,6 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the runtime (`_nrt`) a kernel cannot allocate, and a call skips reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+uncached: list[str] = []
 
 
 class _ForgivingCache(FunctionCache):
@@ -32,8 +33,10 @@ class _ForgivingCache(FunctionCache):
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep the result on disk where that is possible."""
     compiled = njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # No cache folder is writable.
+    try:
         compiled._cache = _ForgivingCache(function)
+    except RuntimeError:  # No cache folder is writable.
+        uncached.append(function.__name__)
     return cast(Function, compiled)
 
 

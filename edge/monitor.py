@@ -34,7 +34,7 @@ class Monitor:
         self.model = model
         self.classes = model.spec.classes
         spec = self._spec = model.spec.signal
-        picks = electrodes.locate(spec.channels, channels, source, model.name, _REMEDY)
+        self.rows = electrodes.locate(spec.channels, channels, source, model.name, _REMEDY)
         check_rate(spec, rate, source)
         self.baseline_seconds = OPENING_SECONDS if spec.calibration == "opening" else baseline
         if spec.calibration != "none" and not spec.window_seconds <= self.baseline_seconds <= MAX_SECONDS:
@@ -42,8 +42,8 @@ class Monitor:
                 f"A baseline of {baseline:g} s cannot calibrate {model.name}. "
                 f"Give {spec.window_seconds:g} to {MAX_SECONDS:g} s; 60 is usual."
             )
-        self._rows = len(channels)
-        self.path = SignalPath(spec, float(rate), picks)
+        self._height = len(channels)
+        self.path = SignalPath(spec, float(rate), self.rows)
         self.smoother = Smoother(
             len(self.classes), spec.hop_seconds, model.spec.smoothing_seconds, model.spec.sharpness
         )
@@ -70,9 +70,9 @@ class Monitor:
         A lost sample is a column of NaN. `motion` is the accelerometer, (3, time) in g.
         """
         data = np.asarray(data)
-        if data.ndim != 2 or len(data) != self._rows:
+        if data.ndim != 2 or len(data) != self._height:
             raise InputError(
-                f"The samples have the shape {data.shape}. Give one row per electrode: ({self._rows}, samples)."
+                f"The samples have the shape {data.shape}. Give one row per electrode: ({self._height}, samples)."
             )
         if motion is not None and (motion := np.asarray(motion)).shape != (3, data.shape[1]):
             raise InputError(f"The motion has the shape {motion.shape}. Give it as (3, {data.shape[1]}).")

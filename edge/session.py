@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edge.alerts import PREFIX, AlertRules, Alerts
 from edge.calibration import Calibration
 from edge.chunk import Chunk, Source, lost_columns
 from edge.estimate import Estimate
@@ -39,20 +40,28 @@ class _Delivery(NamedTuple):
 
 
 class Session:
-    def __init__(self, source: Source, monitor: Monitor | None, recorder: Recorder | None = None) -> None:
+    def __init__(
+        self, source: Source, monitor: Monitor | None, recorder: Recorder | None = None, rules: AlertRules | None = None
+    ) -> None:
         self.source, self.monitor, self.recorder = source, monitor, recorder
         self.position = self.lost_samples = 0
         self.states: Counter[str] = Counter()
         self.stopping = threading.Event()
-        self.taps: list[Callable[[Chunk], None]] = []
+        self.taps: list[Callable[[Chunk], object]] = []
         """Called on the acquisition thread after every read, so each must be quick and never raise."""
-        self.on_calibrated: Callable[[Calibration], object] | None = None
+        self.on_calibration: Callable[[Calibration | None], object] = lambda _: None
+        """Called on the monitor's thread with each new calibration, and with None when one is dropped."""
+        self._alerts = Alerts(rules or AlertRules(), _HOP_SECONDS)
         self._outlets: list[Worker[Message]] = []
         self._markers: deque[str] = deque(maxlen=1000)
         self._monitored = 0
         self._calibration = monitor and monitor.calibration
         capacity = _MONITOR_QUEUE if source.live else 2
         self._estimator = Worker("monitor", self._estimate, capacity, patient=not source.live)
+
+    @property
+    def seconds(self) -> float:
+        return self.position / self.source.rate
 
     def add_outlet(self, name: str, send: Callable[[Message], None]) -> Worker[Message]:
         self._outlets.append(Worker(name, send, _OUTLET_QUEUE, patient=not self.source.live))
@@ -76,7 +85,7 @@ class Session:
 
     def status(self) -> dict[str, Any]:
         return {
-            "seconds": self.position / self.source.rate,
+            "seconds": self.seconds,
             "lost_samples": self.lost_samples,
             "dropped": self.dropped(),
             "recording": self.recorder.status() if self.recorder else None,
@@ -101,6 +110,8 @@ class Session:
         arrived = time.monotonic()
         while self._markers:
             chunk.markers = (*chunk.markers, (len(chunk) - 1, self._markers.popleft()))
+        if chunk.markers:  # A replay raises its own alerts.
+            chunk.markers = tuple(marker for marker in chunk.markers if not marker[1].startswith(PREFIX))
         lost = lost_columns(chunk.data)
         if self.recorder:
             self.recorder.add_chunk(self.position, chunk, lost)
@@ -118,7 +129,7 @@ class Session:
             rest = rest.after(before)
             if label == RECALIBRATE and self.monitor:
                 self.monitor.recalibrate()
-            self.publish(Event((position + column) / self.source.rate, label))
+            self._publish(Event((position + column) / self.source.rate, label))
         self._push(rest, arrived)
 
     def _push(self, chunk: Chunk, arrived: float) -> None:
@@ -129,21 +140,26 @@ class Session:
             if self.source.live:
                 estimate.latency_ms = round(1000 * (time.monotonic() - arrived), 3)
             self.states[estimate.state] += 1
-            self.publish(estimate)
+            if alert := self._alerts.push(estimate):
+                self._publish(Event(estimate.t, alert))
+                if self.recorder:
+                    self.recorder.add_marker(estimate.t, alert)
+            self._publish(estimate)
             if self.recorder:
                 self.recorder.add_estimate(estimate)
         if self.monitor.calibration is not self._calibration:
             self._calibration = self.monitor.calibration
-            if self._calibration and self.on_calibrated:
-                self.on_calibrated(self._calibration)
+            self.on_calibration(self._calibration)
 
-    def publish(self, message: Message) -> None:
+    def _publish(self, message: Message) -> None:
         for outlet in self._outlets:
             outlet.offer(message)
 
     def _close(self) -> None:
         self._estimator.close(_CLOSE_SECONDS)
         if self.recorder:
+            for label in list(self._markers):
+                self.recorder.add_marker(self.seconds, label)
             self.recorder.close()
         self.source.close()
         for outlet in self._outlets:

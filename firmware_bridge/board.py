@@ -10,32 +10,14 @@ import numpy as np
 from brainflow.board_shim import BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
-from edge import electrodes
 from edge.boards import BOARDS, board_name, layout
 from edge.chunk import Chunk
 from edge.errors import InputError
 from edge.recordings.counters import GapFinder, rule_for
-from edge.recordings.signals import numbered
+from firmware_bridge.headset import check_port, wiring
 
 _NEED_A_PORT = ("cyton", "cyton_daisy", "ganglion")
 _BUFFER_SECONDS = 120
-
-
-def wiring(board: str, given: str | Sequence[str] | None, default: Sequence[str], inputs: int) -> list[str]:
-    """The electrodes on the board's first inputs."""
-    names = list(electrodes.parse(given) if given else map(electrodes.tidy, default))
-    if len(names) > inputs:
-        raise InputError(f"--channels names {len(names)} electrodes, but {board} has {inputs} inputs. Name fewer.")
-    return names or numbered(inputs)
-
-
-def check_port(board: str, port: str | None) -> None:
-    if not port:
-        raise InputError(f"{board} needs its serial port. Add, for example, --port /dev/ttyUSB0.")
-    if os.name == "posix" and not Path(port).is_char_device():
-        raise InputError(f"There is no serial port {port}. Plug in the dongle, or look in /dev/serial/by-id.")
-    if os.name == "posix" and not os.access(port, os.R_OK | os.W_OK):
-        raise InputError(f"This user may not open {port}. Add it to the group 'dialout', and log in again.")
 
 
 class BrainFlowBoard:

@@ -1,8 +1,14 @@
-"""What the watchdog needs from a headset's driver."""
+"""What the watchdog needs from a headset's driver, and what the drivers share."""
 
+import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Protocol
 
+from edge import electrodes
 from edge.chunk import Chunk
+from edge.errors import InputError
+from edge.recordings.signals import numbered
 
 
 class Headset(Protocol):
@@ -21,3 +27,20 @@ class Headset(Protocol):
 
     def disconnect(self) -> None:
         """Never raises."""
+
+
+def wiring(board: str, given: str | Sequence[str] | None, default: Sequence[str], inputs: int) -> list[str]:
+    """The electrodes on the board's first inputs."""
+    names = list(electrodes.parse(given) if given else map(electrodes.tidy, default))
+    if len(names) > inputs:
+        raise InputError(f"--channels names {len(names)} electrodes, but {board} has {inputs} inputs. Name fewer.")
+    return names or numbered(inputs)
+
+
+def check_port(board: str, port: str | None) -> None:
+    if not port:
+        raise InputError(f"{board} needs its serial port. Add, for example, --port /dev/ttyUSB0.")
+    if os.name == "posix" and not Path(port).is_char_device():
+        raise InputError(f"There is no serial port {port}. Plug in the dongle, or look in /dev/serial/by-id.")
+    if os.name == "posix" and not os.access(port, os.R_OK | os.W_OK):
+        raise InputError(f"This user may not open {port}. Add it to the group 'dialout', and log in again.")

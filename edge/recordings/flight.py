@@ -38,7 +38,7 @@ def read(path: Path) -> Recording:
         _on_time_axis(eeg, rate, length),
         rate,
         channels,
-        events=[Event(*marker) for marker in streams.strings[MARKERS]],
+        events=sorted((Event(*marker) for marker in streams.strings[MARKERS]), key=lambda event: event.t),
         start=datetime.fromisoformat(header["start"]) if header["start"] else None,
         motion=_on_time_axis(motion, rate, length) if len(motion) else None,
         format="pilotload XDF",

@@ -99,6 +99,9 @@ class Recorder:
             parts.append(xdf.chunk(xdf.BOUNDARY, xdf.BOUNDARY_BYTES))
         self._journal.append(b"".join(parts))
 
+    def add_marker(self, t: float, label: str) -> None:
+        self._journal.append(self._counted(MARKERS, 1, xdf.string(MARKERS, t, label)))
+
     def add_estimate(self, estimate: Estimate) -> None:
         text = json.dumps(estimate.to_dict(), separators=(",", ":"))
         self._journal.append(self._counted(ESTIMATES, 1, xdf.string(ESTIMATES, estimate.t, text)))

@@ -4,12 +4,13 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pylsl
 
 import pilotload
-from tests.support import COMMAND, SIX, eeg
+from tests.support import COMMAND, SIX, eeg, write_edf
 
 DATA = eeg(60)
 
@@ -44,6 +45,33 @@ def a_stream_that_goes_and_returns(folder):
     kept = recording.data[:, ~np.isnan(recording.data[0])]
     assert (recording.channels, "no_signal" in states, states[-1]) == (SIX, True, "ok")
     assert np.allclose(kept[:, :1000], DATA[:, :1000])
+
+
+def the_outlet(folder):
+    file = write_edf(Path(folder, "a.bdf"), eeg(30, workload=np.repeat([0, 1, 1, 1, 1, 1], 1250)))
+    flags = [
+        "--model",
+        "six",
+        "--file",
+        file,
+        "--paced",
+        "--baseline",
+        "2",
+        "--overload-seconds",
+        "1",
+        "--lsl-out",
+        "load",
+    ]
+    with subprocess.Popen([*COMMAND, "run", *flags]) as run:
+        numbers, events = (
+            pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0]) for name in ("load", "load-events")
+        )
+        numbers.open_stream(10)
+        assert events.pull_sample(30)[0] == ["alert: overload"]
+        assert numbers.info().get_channel_labels() == ["t", "state", "index", "p low", "p high"]
+        t, state, index, *_ = numbers.pull_chunk()[0][-1]
+        run.terminate()
+    assert (t > 5, state, index > 0.7) == (True, 1, True)
 
 
 if __name__ == "__main__":

@@ -8,22 +8,37 @@ import pilotload
 from edge.boards import board_name
 from firmware_bridge.board import BrainFlowBoard
 from firmware_bridge.cyton import MICROVOLTS_PER_COUNT
+from firmware_bridge.cyton_serial import SerialCyton
 from firmware_bridge.emulator import Emulator
 from tests.support import SIX, cli, json_lines, wait_for
 
 
-@pytest.mark.parametrize(("board", "inputs", "rate"), [("cyton", 8, 250), ("cyton_daisy", 16, 125)])
-def test_the_driver_reads_back_what_was_played(board, inputs, rate):
-    random = np.random.default_rng(0)
-    data, motion = random.uniform(-2e5, 2e5, (inputs, 600)), random.uniform(0.1, 2, (3, 600))
-    recording, chunks = pilotload.Recording(data, rate, [], motion=motion), []
-    with Emulator(recording, daisy=inputs == 16, speed=10) as emulator:
-        headset = BrainFlowBoard(board, emulator.port)
+def read_through(driver, board, recording, tamper=None):
+    chunks = []
+    with Emulator(recording, daisy=board == "cyton_daisy", speed=10, tamper=tamper) as emulator:
+        headset = driver(board, emulator.port)
         headset.connect()
         wait_for(lambda: chunks.append(headset.poll()) or sum(map(len, chunks)) == 600)
         headset.disconnect()
-    assert_allclose(np.hstack([c.data for c in chunks]), data.clip(-187_500, 187_500), atol=1.01 * MICROVOLTS_PER_COUNT)
-    assert_allclose(np.hstack([c.motion for c in chunks]), motion, atol=2e-4)
+    return np.hstack([np.vstack([chunk.data, chunk.motion]) for chunk in chunks if len(chunk)])
+
+
+@pytest.mark.parametrize(("board", "inputs", "rate"), [("cyton", 8, 250), ("cyton_daisy", 16, 125)])
+def test_brainflow_reads_back_what_was_played_and_the_direct_driver_agrees(board, inputs, rate):
+    random = np.random.default_rng(0)
+    data, motion = random.uniform(-2e5, 2e5, (inputs, 600)), random.uniform(0.1, 2, (3, 600))
+    recording = pilotload.Recording(data, rate, [], motion=motion)
+    theirs = read_through(BrainFlowBoard, board, recording)
+    assert_allclose(theirs[:-3], data.clip(-187_500, 187_500), atol=1.01 * MICROVOLTS_PER_COUNT)
+    assert_allclose(theirs[-3:], motion, atol=2e-4)
+
+    def lossy(number, packet):
+        return b"" if number in (100, 201, 300, 301, 302) else b"\x01\x02" + packet if number == 400 else packet
+
+    for tamper in (None, lossy):
+        ours, theirs = (read_through(driver, board, recording, tamper) for driver in (SerialCyton, BrainFlowBoard))
+        assert_allclose(ours, theirs, rtol=1e-12)
+        assert np.isnan(ours).any() == bool(tamper)
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("Subject03_2.edf", 5e-4), ("Subject00_2.edf", 0.01)])

@@ -27,13 +27,13 @@ pytestmark = pytest.mark.xdist_group("faults")
 
 
 class Flight:
-    def __init__(self, folder, emulator):
+    def __init__(self, folder, emulator, more_flags):
         self.emulator, self.path, self.lines = emulator, folder / "flight.xdf", []
         flags = ["--board", "cyton", "--port", emulator.port, "--channels", ",".join(SIX), "--record", self.path]
         reading, writing = os.pipe()
         fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 4096)
         self.process = subprocess.Popen(
-            [*COMMAND, "run", "--model", "six", "--baseline", "3", "--json", *flags],
+            [*COMMAND, "run", "--model", "six", "--baseline", "3", "--json", *flags, *more_flags],
             stdout=writing,
             stderr=subprocess.PIPE,
             text=True,
@@ -80,9 +80,9 @@ class Flight:
 
 
 @contextmanager
-def flying(folder, tamper=None, data=DATA, speed=1):
+def flying(folder, tamper=None, data=DATA, speed=1, flags=()):
     with Emulator(pilotload.Recording(data, 250, SIX), link=folder / "port", tamper=tamper, speed=speed) as emulator:
-        flight = Flight(folder, emulator)
+        flight = Flight(folder, emulator, flags)
         try:
             yield flight
             flight.land()
@@ -137,8 +137,8 @@ def long_silence_and_recalibration(folder):
     flight.assert_replay_matches()
 
 
-def vanished_port(folder):
-    with flying(folder) as flight:
+def vanished_port(folder, flags=()):
+    with flying(folder, flags=flags) as flight:
         flight.until(5)
         flight.emulator.unplug()
         flight.until(state="no_signal")
@@ -151,6 +151,10 @@ def vanished_port(folder):
     assert abs(flight.time_error()) < 50
     assert "Reconnecting" in flight.errors
     flight.assert_replay_matches()
+
+
+def vanished_port_read_directly(folder):
+    vanished_port(folder, ["--direct"])
 
 
 def railed_electrode(folder):
@@ -193,6 +197,7 @@ def blocked_output(folder):
 FAULTS = [
     long_silence_and_recalibration,
     vanished_port,
+    vanished_port_read_directly,
     dropped_and_truncated_packets,
     blocked_output,
     bursts,

@@ -5,14 +5,7 @@ import sys
 
 import pytest
 
-CONFIG = """
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-MachineAddresses = {127.0.0.1}
-"""
+from benchmarks.common import LOOPBACK_LSL
 
 
 def isolation():
@@ -22,9 +15,9 @@ def isolation():
     return prefix if works else []
 
 
-@pytest.mark.parametrize("scene", ["a_stream_that_goes_and_returns"])
+@pytest.mark.parametrize("scene", ["a_stream_that_goes_and_returns", "the_outlet"])
 def test_against_the_real_liblsl(tmp_path, scene):
-    (tmp_path / "lsl.cfg").write_text(CONFIG)
+    (tmp_path / "lsl.cfg").write_text(LOOPBACK_LSL)
     done = subprocess.run(
         [*isolation(), sys.executable, "-m", "tests.firmware_bridge.lsl_scenes", scene, tmp_path],
         env=os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")},

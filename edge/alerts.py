@@ -1,0 +1,56 @@
+"""Sustained overload and underload."""
+
+from dataclasses import dataclass
+
+from edge.errors import InputError
+from edge.estimate import Estimate
+
+OVERLOAD, UNDERLOAD = "overload", "underload"
+PREFIX = "alert: "
+# An alert ends once the index is this far back on the other side of its threshold.
+HYSTERESIS = 0.15
+# Without estimates for this long, an alert and any count towards one are dropped.
+_BLIND_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class AlertRules:
+    overload_index: float = 0.75
+    overload_seconds: float = 10.0
+    underload_index: float = 0.2
+    underload_seconds: float = 120.0
+
+    def __post_init__(self) -> None:
+        if not (
+            0 <= self.underload_index < self.overload_index <= 1
+            and min(self.overload_seconds, self.underload_seconds) > 0
+        ):
+            raise InputError("Alerts need 0 <= underload index < overload index <= 1, and times above 0. Correct them.")
+
+
+class Alerts:
+    def __init__(self, rules: AlertRules, hop_seconds: float) -> None:
+        self._rules, self._hop_seconds = rules, hop_seconds
+        self._high_seconds = self._low_seconds = self._blind_seconds = 0.0
+        self.active: str | None = None
+
+    def push(self, estimate: Estimate) -> str | None:
+        """Set the estimate's `alert`. Where that is a change, return the label of the event."""
+        before, rules, index = self.active, self._rules, estimate.index
+        if index is None:
+            self._blind_seconds += self._hop_seconds
+            if self._blind_seconds >= _BLIND_SECONDS:
+                self.active, self._high_seconds, self._low_seconds = None, 0.0, 0.0
+        else:
+            self._blind_seconds = 0.0
+            high = index >= rules.overload_index - HYSTERESIS * (before == OVERLOAD)
+            low = index <= rules.underload_index + HYSTERESIS * (before == UNDERLOAD)
+            self._high_seconds = self._high_seconds + self._hop_seconds if high else 0.0
+            self._low_seconds = self._low_seconds + self._hop_seconds if low else 0.0
+            overloaded, underloaded = (
+                self._high_seconds >= rules.overload_seconds,
+                self._low_seconds >= rules.underload_seconds,
+            )
+            self.active = OVERLOAD if overloaded else UNDERLOAD if underloaded else None
+        estimate.alert = self.active
+        return None if self.active == before else PREFIX + (self.active or "clear")

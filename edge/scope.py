@@ -1,0 +1,40 @@
+"""Filtered traces and the quality of every electrode, with no model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.arrays import Floats, Singles
+from edge.calibration import Collector
+from edge.chunk import Chunk
+from edge.path import SignalPath
+from edge.spec import SignalSpec
+from edge.stages.verdicts import WORDS
+
+
+class _Tap(Collector):
+    """Sees each hop before the gate blanks what is bad."""
+
+    def __init__(self, spec: SignalSpec) -> None:
+        super().__init__(spec)
+        self.blocks: list[Singles] = []
+
+    def hold(self, block: Floats) -> None:
+        self.blocks.append(block[:, : len(self._spec.channels)].astype(np.float32))
+
+
+class Scope:
+    def __init__(self, rate_hz: float, channels: Sequence[str]) -> None:
+        self.spec = SignalSpec(tuple(channels), {}, (), top_hz=min(45.0, rate_hz / 2.2), calibration="none")
+        self._path = SignalPath(self.spec, rate_hz, range(len(channels)))
+        self._path.collector = self._tap = _Tap(self.spec)
+
+    def push(self, chunk: Chunk) -> list[Singles]:
+        """The hops (time, electrode) that `chunk` completes."""
+        for _ in self._path.feed(chunk.data, chunk.motion):
+            pass
+        blocks, self._tap.blocks = self._tap.blocks, []
+        return blocks
+
+    def quality(self) -> dict[str, str]:
+        return {name: WORDS[code] for name, code in zip(self.spec.channels, self._path.gate.standing, strict=True)}

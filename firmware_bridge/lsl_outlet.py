@@ -1,0 +1,34 @@
+"""Two LSL streams: NAME with the estimates as numbers, and NAME-events with markers and alerts."""
+
+import math
+import socket
+from collections.abc import Sequence
+
+from edge.estimate import STATES, Estimate
+from edge.session import Message, Session
+from firmware_bridge import liblsl
+
+
+class LslOutlet:
+    def __init__(self, name: str, classes: Sequence[str]) -> None:
+        lsl, self._classes = liblsl.load(), classes
+        labels = ["t", "state", "index", *(f"p {level}" for level in classes)]
+        numbers = lsl.StreamInfo(name, "Workload", len(labels), 4, "double64", f"{name}@{socket.gethostname()}")
+        numbers.set_channel_labels(labels)
+        numbers.desc().append_child_value("states", " ".join(STATES))
+        events = lsl.StreamInfo(f"{name}-events", "Markers", 1, 0, "string", f"{name}-events@{socket.gethostname()}")
+        self._outlets = [lsl.StreamOutlet(info) for info in (numbers, events)]
+
+    def attach(self, session: Session) -> None:
+        session.add_outlet("LSL outlet", self._send)
+
+    def close(self) -> None:
+        self._outlets.clear()
+
+    def _send(self, message: Message) -> None:
+        if isinstance(message, Estimate):
+            p = message.p or dict.fromkeys(self._classes, math.nan)
+            index = math.nan if message.index is None else message.index
+            self._outlets[0].push_sample([message.t, STATES.index(message.state), index, *p.values()])
+        else:
+            self._outlets[1].push_sample([message.label])

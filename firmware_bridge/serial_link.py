@@ -1,0 +1,127 @@
+"""The link to a microcontroller: estimates, alerts and a heartbeat go out; markers and 'recalibrate' come in."""
+
+import contextlib
+import itertools
+import os
+import struct
+import threading
+import time
+from typing import Any
+
+import serial
+
+from edge import alerts
+from edge.errors import InputError
+from edge.estimate import STATES, Estimate
+from edge.session import RECALIBRATE, Message, Session
+from firmware_bridge import frames
+from firmware_bridge.frames import Frame
+
+_ALERTS = {alerts.OVERLOAD: 1, alerts.UNDERLOAD: 2}
+_HEARTBEAT_SECONDS = 1.0
+_WRITE_SECONDS = 0.05
+# A command that comes again with the same number within this time is the firmware retrying.
+_RETRY_SECONDS = 2.0
+
+
+def _milliseconds(t: float) -> int:
+    return round(1000 * t) % 2**32
+
+
+def _estimate(estimate: Estimate) -> bytes:
+    classes = list(estimate.p or ())
+    return struct.pack(
+        "<IBBBBHIB",
+        _milliseconds(estimate.t),
+        STATES.index(estimate.state),
+        255 if estimate.level is None else classes.index(estimate.level),
+        len(classes),
+        _ALERTS.get(estimate.alert or "", 0),
+        0xFFFF if estimate.index is None else round(10_000 * estimate.index),
+        sum(1 << bit for bit, word in enumerate(estimate.quality.values()) if word != "good" and bit < 32),
+        100 if estimate.calibration is None else int(100 * estimate.calibration),
+    )
+
+
+class SerialLink:
+    """A port that goes away is opened again when it returns. With `wait`, it need not be there at the start."""
+
+    def __init__(self, port: str, baud: int, *, wait: bool = False) -> None:
+        self._port, self._baud = port, baud
+        self._serial: Any = None
+        self._sequence, self._writing, self._closing = itertools.count(), threading.Lock(), threading.Event()
+        self._thread: threading.Thread | None = None
+        try:
+            self._open()
+        except (OSError, ValueError) as error:
+            if not wait:
+                reason = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
+                raise InputError(
+                    f"Cannot open the serial link {port}: {reason}. Check the name and the cable."
+                ) from error
+
+    def _open(self) -> None:
+        self._serial = serial.Serial(self._port, self._baud, timeout=0.25, write_timeout=_WRITE_SECONDS)
+
+    def attach(self, session: Session) -> None:
+        session.add_outlet("serial link", self._send)
+        self._thread = threading.Thread(target=self._listen, args=(session,), name="serial link", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join(1.0)
+        self._drop()
+
+    def _send(self, message: Message) -> None:
+        if isinstance(message, Estimate):
+            self._write(frames.ESTIMATE, _estimate(message))
+        elif message.label.startswith(alerts.PREFIX):
+            code = _ALERTS.get(message.label.removeprefix(alerts.PREFIX), 0)
+            self._write(frames.ALERT, struct.pack("<IB", _milliseconds(message.t), code))
+
+    def _write(self, kind: int, payload: bytes) -> None:
+        with self._writing:
+            if self._serial is None:
+                raise OSError(f"{self._port} is gone")
+            try:
+                self._serial.write(frames.encode(Frame(kind, next(self._sequence), payload)))
+            except serial.SerialTimeoutException:
+                self._serial.reset_output_buffer()  # A reader that wakes up must not be fed old estimates.
+                raise
+
+    def _drop(self) -> None:
+        with self._writing, contextlib.suppress(OSError):
+            port, self._serial = self._serial, None
+            if port is not None:
+                port.close()
+
+    def _listen(self, session: Session) -> None:
+        decoder, beat, obeyed = frames.Decoder(), 0.0, dict[Frame, float]()
+        while not self._closing.is_set():
+            try:
+                if self._serial is None:
+                    self._open()
+                for frame in decoder.push(self._serial.read(max(1, self._serial.in_waiting))):
+                    obeyed = {old: at for old, at in obeyed.items() if time.monotonic() - at < _RETRY_SECONDS}
+                    if label := _label(frame):
+                        if frame not in obeyed:
+                            session.mark(label)
+                        obeyed[frame] = time.monotonic()
+                        self._write(frames.ACK, struct.pack("<H", frame.sequence))
+                if time.monotonic() - beat >= _HEARTBEAT_SECONDS:
+                    beat = time.monotonic()
+                    recording = 0 if not session.recorder else 2 if session.recorder.problem else 1
+                    self._write(frames.HEARTBEAT, struct.pack("<IB", _milliseconds(session.seconds), recording))
+            except serial.SerialTimeoutException:
+                continue
+            except (OSError, ValueError):
+                self._drop()
+                self._closing.wait(1.0)
+
+
+def _label(frame: Frame) -> str | None:
+    if frame.kind == frames.MARKER and frame.payload:
+        return frame.payload[1:].decode(errors="replace").strip("\0 ") or f"button {frame.payload[0]}"
+    return RECALIBRATE if frame.kind == frames.RECALIBRATE else None
