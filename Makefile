@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 export ORT_DISABLE_TELEMETRY = 1
 
-.PHONY: demo test lint
+.PHONY: demo test test-arm test-install lint
 
 demo: $(VENV)/.base
 	$(BIN)/pilotload demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --dist loadgroup
+
+test-arm: $(VENV)/.base
+	$(BIN)/python -m scripts.check_arm
+
+test-install: $(VENV)/.base
+	scripts/check_install.sh
+	PATH="$(abspath $(BIN)):$$PATH" scripts/check_bundle.sh
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -13,6 +13,14 @@ from pilotload.hardware import describe
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "benchmarks.md"
 SIX = ("Fz", "Cz", "Pz", "P3", "P4", "O1")
+LOOPBACK_LSL = """
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {127.0.0.1}
+"""
 
 
 def arguments(description: str | None) -> argparse.Namespace:

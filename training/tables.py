@@ -17,11 +17,17 @@ from training import excel
 MAX_BYTES = 32 * 2**20
 _HEADER_WITHIN_ROWS = 50
 _CLOCK_LIKE = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
+# What other code pages, and damaged UTF-8, look like when they are read as Western European.
+_NOT_WESTERN = re.compile("[\x80-\uffff]{3}|[\xc2\xc3][\xa0-\xbf]|\ufffd")
 _WITH_UNIT = re.compile(r"(.*?\d)\s*(s|secs?|seconds?|mins?|minutes?)", re.IGNORECASE)
 
 Value = TypeVar("Value")
 Lines = list[tuple[int, list[str]]]
 log = logging.getLogger("pilotload")
+
+
+class MissingColumnError(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,7 @@ def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] |
                 closest = names
     missing = ", ".join(name for name in required if name not in closest)
     found = f" It has: {', '.join(filter(None, closest))}." if closest else ""
-    raise InputError(f"{path} has no column named {missing}.{found}\nIts header needs: {', '.join(required)}.")
+    raise MissingColumnError(f"{path} has no column named {missing}.{found}\nIts header needs: {', '.join(required)}.")
 
 
 def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
@@ -107,6 +113,9 @@ def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
     if "\0" in decoded:
         raise InputError(f"{path} is not a table that pilotload can read. Save it as CSV or xlsx.")
     if text.encoding_of(content) == text.WINDOWS_CODE_PAGE:
+        if odd := _NOT_WESTERN.search(decoded):
+            number = len(decoded[: odd.end()].splitlines())
+            raise InputError(f"{path}, row {number}: the text is in an unknown code page. Save it as 'CSV UTF-8'.")
         log.warning("%s is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8.", path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(decoded, newline=None), delimiter=delimiter, skipinitialspace=True)

@@ -17,17 +17,13 @@ PerPerson = Annotated[bool, Option("--per-person", help="Fit a model for each pe
 Report = Annotated[Path | None, Option(metavar="OUT.html", help="Also write a page with figures.")]
 Folds = Annotated[int | None, Option(metavar="N", help="At most this many folds, to save time.")]
 
-Board = Annotated[str | None, Option(metavar="NAME", help="A BrainFlow board, such as cyton or muse_2.")]
-Port = Annotated[str | None, Option(metavar="PATH", help="The board's serial port, such as /dev/ttyUSB0.")]
 Wiring = Annotated[str | None, Option(metavar="Fz,Cz,Pz", help="The electrodes, in wiring order.")]
 BoardOptions = Annotated[
     list[str] | None,
     Option("--option", metavar="NAME=VALUE", help="A BrainFlow parameter, such as mac_address."),
 ]
-Lsl = Annotated[str | None, Option(metavar="NAME", help="Read this LSL stream instead of a board.")]
 FileBoard = Annotated[str | None, Option(metavar="NAME", help="The board, for a BrainFlow file that is ambiguous.")]
 Baseline = Annotated[float | None, Option(metavar="SECONDS", help="How much usable signal calibrates. Default: 60.")]
-Duration = Annotated[float | None, Option(metavar="SECONDS", help="End after this much signal.")]
 
 Log = Annotated[Path | None, Option(help="A Garmin G1000 or G3X log.")]
 Sheet = Annotated[Path | None, Option(help="A maneuver sheet, CSV or xlsx.")]

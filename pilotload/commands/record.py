@@ -1,8 +1,10 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from pilotload.commands import live_options as live
 from pilotload.commands import options
 from pilotload.live.settings import Settings
 
@@ -10,21 +12,28 @@ from pilotload.live.settings import Settings
 def record(
     file: Annotated[Path | None, Argument(help="A new XDF file, or a folder. Default: this folder.")] = None,
     output: Annotated[Path | None, Option("--output", "-o", "--record", help="The same as FILE.")] = None,
-    board: options.Board = None,
-    port: options.Port = None,
+    config: live.Config = None,
+    board: live.Board = None,
+    port: live.Port = None,
     channels: options.Wiring = None,
-    board_options: options.BoardOptions = None,
-    lsl: options.Lsl = None,
-    duration: options.Duration = None,
-    as_json: options.Json = False,
+    board_options: live.BoardOptions = None,
+    direct: live.Direct = None,
+    lsl: live.Lsl = None,
+    wait: live.Wait = None,
+    duration: live.Duration = None,
+    serve: live.Serve = None,
+    listen: live.Listen = None,
+    token: live.Token = None,
+    maneuvers: live.Maneuvers = None,
+    serial: live.Serial = None,
+    baud: live.Baud = None,
+    as_json: Annotated[bool | None, Option("--json", help="End with a summary in JSON.")] = None,
 ) -> None:
     """Record a headset to XDF, with no model.
 
     In a terminal, type a word and Enter to set a marker.
     """
-    flags = dict(locals())
+    settings = Settings.from_flags(locals() | {"file": None, "output": None})
     from pilotload.live.flight import fly
 
-    flags["record"] = flags.pop("file") or output or Path()
-    del flags["output"]
-    fly(Settings.from_flags(flags), needs_model=False)
+    fly(replace(settings, record=file or output or settings.record or Path(), resume=None), needs_model=False)

@@ -7,6 +7,7 @@ import shutil
 import sys
 from typing import TextIO
 
+from edge.chunk import Chunk
 from edge.estimate import CALIBRATING, OK, Estimate
 from edge.session import Message, Session
 from edge.worker import Worker
@@ -36,10 +37,14 @@ def _faults(estimate: Estimate) -> str:
 class JsonLines:
     def __init__(self, session: Session) -> None:
         self._session = session
+        self._events: list[str] = []
 
     def send(self, message: Message) -> None:
-        if isinstance(message, Estimate):
-            line = message.to_dict()
+        """Events ride on the next hop's line."""
+        if not isinstance(message, Estimate):
+            self._events.append(message.label)
+        else:
+            line, self._events = message.to_dict() | {"events": self._events}, []
             if self._session.source.live:
                 status = self._session.status()
                 line |= {name: status[name] for name in ("lost_samples", "dropped", "recording")}
@@ -72,7 +77,7 @@ class Gauge:
             write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
         elif message.state == OK:
             assert message.index is not None
-            note = f"without {_faults(message)}" if message.reconstructed else ""
+            note = (message.alert or "").upper() + (f" without {_faults(message)}" if message.reconstructed else "")
             colour = _YELLOW if message.index > 0.5 else _GREEN
             self.draw(message.t, f"{message.level:<11} {bar(message.index)} {message.index:.2f}  {note}", colour)
         elif message.state == CALIBRATING:
@@ -112,3 +117,21 @@ class QueuedLog(logging.Handler):
 
     def finish(self) -> None:
         self._worker.close(1.0)
+
+
+def attach(session: Session, as_json: bool) -> None:
+    if sys.stdout.isatty() and not as_json:
+        gauge = Gauge(session)
+        outlet = session.add_outlet("display", gauge.send)
+        if not session.monitor:
+            ticker: Worker[float] = Worker("display", lambda t: gauge.draw(t, "recording"), 1)
+            session.taps.append(lambda chunk: ticker.offer(session.seconds) if len(chunk) > 4 else None)
+    else:
+        outlet = session.add_outlet("output", (JsonLines(session) if as_json else Changes()).send)
+
+    def end_with_the_pipe(_: Chunk) -> None:
+        if isinstance(outlet.error, BrokenPipeError):
+            session.stop()
+
+    if not session.recorder:  # A flight that is being recorded outlives whoever reads its output.
+        session.taps.append(end_with_the_pipe)

@@ -1,11 +1,20 @@
-"""Everything that shapes a run."""
+"""Everything that shapes a run. The flags and the TOML file share these names, and a flag wins."""
 
+import difflib
+import json
 import math
-from dataclasses import asdict, dataclass, field
+import tomllib
+import typing
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from edge import text
 from edge.errors import InputError
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 2**20
+_FILE_NAMES = {"as_json": "json", "board_options": "options"}
 
 
 @dataclass(frozen=True)
@@ -15,27 +24,97 @@ class Settings:
     port: str | None = None
     channels: str | None = None
     board_options: list[str] = field(default_factory=list)
+    direct: bool = False
     lsl: str | None = None
+    wait: bool = False
     file: Path | None = None
     paced: bool = False
     baseline: float | None = None
     calibration: Path | None = None
     save_calibration: Path | None = None
+    resume: Path | None = None
     record: Path | None = None
     duration: float | None = None
     as_json: bool = False
+    serve: bool = False
+    listen: str = "127.0.0.1:8080"
+    token: str | None = None
+    maneuvers: Path | None = None
+    serial: str | None = None
+    baud: int = 115_200
+    udp: str | None = None
+    lsl_out: str | None = None
+    overload_index: float | None = None
+    overload_seconds: float | None = None
+    underload_index: float | None = None
+    underload_seconds: float | None = None
+    priority: int | None = None
+    core: int | None = None
 
     @classmethod
     def from_flags(cls, flags: dict[str, Any]) -> "Settings":
-        return cls(**{name: value for name, value in flags.items() if value is not None})
+        """Flags that were not given are None. A source among them replaces the file's."""
+        given = {name: value for name, value in flags.items() if value is not None and value != []}
+        stored = _read(given.pop("config")) if "config" in given else {}
+        if given.keys() & {"board", "lsl", "file"}:
+            stored = {name: value for name, value in stored.items() if name not in ("board", "lsl", "file")}
+        return cls(**stored | given)
 
     def __post_init__(self) -> None:
         if self.duration is not None and not 0 < self.duration < math.inf:
             raise InputError(f"--duration is {self.duration:g}. Give a number of seconds above 0.")
+        if self.token is not None and not (len(self.token) >= 8 and self.token.isascii() and self.token.isprintable()):
+            raise InputError("The token needs 8 or more ASCII characters. Give a longer one, or none for a random one.")
         for option in self.board_options:
             if "=" not in option:
                 raise InputError(f"--option is '{option}'. Write it as NAME=VALUE.")
 
-    def for_header(self) -> dict[str, Any]:
-        given = {name: value for name, value in asdict(self).items() if value}
-        return {name: str(value) if isinstance(value, Path) else value for name, value in given.items()}
+    def changed(self) -> dict[str, Any]:
+        """What differs from the defaults, as the file names and writes it."""
+        defaults = asdict(Settings())
+        return {
+            _FILE_NAMES.get(name, name): value.as_posix() if isinstance(value, Path) else value
+            for name, value in asdict(self).items()
+            if value != defaults[name]
+        }
+
+    def to_toml(self) -> str:
+        values = {"format_version": FORMAT_VERSION} | self.changed()
+        return "".join(f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in values.items())
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is too large to be a settings file. Check the name.")
+        table = tomllib.loads(text.decode(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"Cannot read the settings {path}: {error.strerror}. Check the name.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f'{path} is not valid TOML: {error}. Put text in quotes, as in board = "cyton".') from error
+    if table.pop("format_version", FORMAT_VERSION) not in range(FORMAT_VERSION + 1):
+        raise InputError(f"{path} was written for a newer pilotload. Upgrade pilotload.")
+    known = {_FILE_NAMES.get(setting.name, setting.name): setting for setting in fields(Settings)}
+    settings = {}
+    for name, value in table.items():
+        if not (setting := known.get(name.lower().replace("-", "_"))):
+            close = difflib.get_close_matches(name, known, 1)
+            raise InputError(f"{path} has the unknown setting '{name}'. Choose from: {', '.join(close or known)}.")
+        settings[setting.name] = _checked(path, name, setting.type, value)
+    if (model := settings.get("model")) and (model.endswith(".onnx") or (path.parent / model).is_file()):
+        settings["model"] = str(path.parent / model)
+    return settings
+
+
+def _checked(path: Path, name: str, annotation: Any, value: Any) -> Any:
+    """Paths are taken from the file's own folder."""
+    kind = list if annotation == list[str] else (typing.get_args(annotation) or (annotation,))[0]
+    words = isinstance(value, list) and all(isinstance(item, str) for item in value)
+    if name == "channels" and words:
+        return ",".join(value)
+    if kind is Path and isinstance(value, str):
+        return path.parent / Path(value).expanduser()
+    if (kind is float and type(value) is int) or (type(value) is kind and (kind is not list or words)):
+        return value
+    wanted = {bool: "true or false", int: "a whole number", float: "a number", list: "a list of text"}
+    raise InputError(f"In {path}, {name} is {value!r}. Give {wanted.get(kind, 'text in quotes')}.")

@@ -2,9 +2,11 @@
 
 import logging
 
-from edge import recordings
+from edge import boards, recordings
 from edge.errors import InputError
 from edge.recordings import Recording
+from firmware_bridge import cyton_serial
+from firmware_bridge.board import BrainFlowBoard
 from firmware_bridge.headset import Headset
 from pilotload.live.settings import Settings
 
@@ -25,11 +27,15 @@ def find_headset(settings: Settings) -> Headset:
         from firmware_bridge.lsl_inlet import LslInlet
 
         return LslInlet(settings.lsl, settings.channels)
-    from firmware_bridge.board import BrainFlowBoard
-
-    assert settings.board
+    board = boards.board_name(settings.board or "")
+    if board in cyton_serial.BOARDS and (settings.direct or boards.library_problem()):
+        if not settings.direct:
+            log.info("BrainFlow has no library here, so the board is read directly. See %s", boards.BUILD_INSTRUCTIONS)
+        return cyton_serial.SerialCyton(board, settings.port, settings.channels)
+    if settings.direct:
+        raise InputError(f"--direct reads only {' and '.join(cyton_serial.BOARDS)}. Leave it out for {board}.")
     options = dict(option.split("=", 1) for option in settings.board_options)
-    return BrainFlowBoard(settings.board, settings.port, settings.channels, options)
+    return BrainFlowBoard(board, settings.port, settings.channels, options)
 
 
 def read_file(settings: Settings) -> Recording:

@@ -39,6 +39,11 @@ def test_an_ambiguous_number_names_its_row(tmp_path):
         summary(tmp_path, CLEAN.replace("120", '"1,200"').encode())
 
 
+def test_another_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="row 2: the text is in an unknown code page"):
+        summary(tmp_path, CLEAN.replace("José", "Иван").encode("cp1251"))
+
+
 def test_a_missing_column_is_named(tmp_path):
     with pytest.raises(InputError, match="no column named person"):
         summary(tmp_path, CLEAN.replace("person", "who").encode())

@@ -1,0 +1,56 @@
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from edge.errors import InputError
+from pilotload.commands import live_options as live
+from pilotload.commands import options
+from pilotload.commands.printing import print_json
+from pilotload.live.settings import Settings
+
+
+def deploy(
+    output: Annotated[Path, Option("--output", "-o", help="A new folder for the bundle.")] = Path("pilotload-bundle"),
+    config: live.Config = None,
+    model: live.Model = None,
+    board: live.Board = None,
+    port: live.Port = None,
+    channels: options.Wiring = None,
+    board_options: live.BoardOptions = None,
+    lsl: live.Lsl = None,
+    baseline: options.Baseline = None,
+    serve: live.Serve = None,
+    listen: live.Listen = None,
+    token: live.Token = None,
+    maneuvers: live.Maneuvers = None,
+    serial: live.Serial = None,
+    udp: live.Udp = None,
+    lsl_out: live.LslOut = None,
+    priority: live.Priority = None,
+    core: live.Core = None,
+    python: Annotated[str, Option(help="The Pi's Python: 3.11 on Pi OS 12, 3.13 on Pi OS 13.")] = "3.11,3.13",
+    machine: Annotated[str, Option(help="aarch64 for a Pi; x86_64 for a small PC.")] = "aarch64",
+    as_json: options.Json = False,
+) -> None:
+    """Build an offline bundle for a Raspberry Pi: wheels, model, settings, service and installer."""
+    flags = locals() | dict.fromkeys(("output", "python", "machine", "as_json"))
+    settings = Settings.from_flags(flags)
+    if not re.fullmatch(r"3\.1[1-9](,3\.1[1-9])*", python) or machine not in ("aarch64", "x86_64"):
+        raise InputError(
+            f"There are no wheels for Python {python} on {machine}. Give 3.11 or later, and aarch64 or x86_64."
+        )
+    if not (settings.board or settings.lsl):
+        settings = Settings.from_flags(flags | {"board": "cyton"})
+    from pilotload.deployment.bundle import build
+
+    print("Building the bundle, which fetches about 200 MB.", file=sys.stderr)
+    result = build(settings, output, python.split(","), machine)
+    if as_json:
+        print_json(result)
+        return
+    print(f"Wrote {output} ({result['bytes'] / 1e6:.0f} MB). Copy it to the Pi, and there run: sudo sh install.sh")
+    if token := result["settings"].get("token"):
+        print(f"The live page will be at http://THE-PI:{settings.listen.rpartition(':')[2]}/?token={token}")

@@ -1,0 +1,1 @@
+"""The offline bundle for a Raspberry Pi."""

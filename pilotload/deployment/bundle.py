@@ -1,0 +1,93 @@
+"""The folder that goes to the Pi."""
+
+import hashlib
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from edge.calibration import Calibration
+from edge.errors import InputError
+from edge.monitor import Monitor
+from firmware_bridge.udp_outlet import host_and_port
+from pilotload.deployment import wheels
+from pilotload.live import sources
+from pilotload.live.flight import alert_rules
+from pilotload.live.maneuvers import read_maneuvers
+from pilotload.live.server import token_for
+from pilotload.live.settings import Settings
+from pilotload.starters import load_model
+
+_STATE = Path("/var/lib/pilotload")
+_HEADING = (
+    "# pilotload's settings, under the names of the flags of 'pilotload run'. Restart the service after a change.\n"
+)
+
+
+def for_the_pi(settings: Settings) -> Settings:
+    """Unattended: it waits for the headset, always records, and keeps its calibration through a crash."""
+    return replace(
+        settings,
+        model="model.onnx" if settings.model else None,
+        port=settings.port or ("/dev/ttyUSB0" if "cyton" in (settings.board or "").lower() else None),
+        wait=True,
+        record=_STATE / "flights",
+        resume=Path("/run/pilotload/calibration.json"),
+        save_calibration=_STATE / "last-calibration.json",
+        calibration=Path("calibration.json") if settings.calibration else None,
+        maneuvers=Path("maneuvers.txt") if settings.maneuvers else None,
+        token=token_for(host_and_port(settings.listen, "--listen")[0], settings.token) if settings.serve else None,
+    )
+
+
+def write_files(settings: Settings, folder: Path) -> Settings:
+    """All but the wheels. Whatever would stop the run on the Pi, and can be known here, is refused now."""
+    if settings.file or not settings.model:
+        raise InputError("A bundle needs a model and a headset, as in --model cyton --board cyton. Give both.")
+    sources.check_one_source(settings)
+    alert_rules(settings)
+    model, there = load_model(settings.model), for_the_pi(settings)
+    if settings.board:
+        headset = sources.find_headset(there)
+        Monitor(model, headset.rate, headset.channels, settings.baseline or 60, source=headset.name)
+    (folder / "model.onnx").write_bytes(model.content)
+    (folder / "pilotload.toml").write_bytes((_HEADING + there.to_toml()).encode())
+    if settings.maneuvers:
+        (folder / "maneuvers.txt").write_bytes(
+            "".join(f"{name}\n" for name in read_maneuvers(settings.maneuvers)).encode()
+        )
+    if settings.calibration:
+        Calibration.load(settings.calibration).save(folder / "calibration.json")
+    for name in ("install.sh", "pilotload.service", "99-pilotload.rules"):
+        shutil.copyfile(Path(__file__).with_name(name), folder / name)
+    (folder / "install.sh").chmod(0o755)
+    return there
+
+
+def build(settings: Settings, target: Path, pythons: list[str], machine: str) -> dict[str, Any]:
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InputError(f"{target} already holds something. Give a new folder with -o.")
+    if not target.resolve().parent.is_dir():
+        raise InputError(f"The folder {target.parent} does not exist. Create it, or write somewhere else.")
+    extra = "lsl" if settings.lsl or settings.lsl_out else ""
+    with tempfile.TemporaryDirectory(dir=target.resolve().parent, prefix=".pilotload-") as scratch:
+        (folder := Path(scratch, "bundle")).mkdir()
+        there = write_files(settings, folder)
+        (folder / "wheels").mkdir()
+        own = wheels.write_own_wheel(folder / "wheels")
+        for python in pythons:
+            wheels.download(own, python, machine, extra)
+        (folder / "requirements.txt").write_bytes(f"./wheels/{own.name}{'[lsl]' * bool(extra)}\n".encode())
+        # The settings and maneuvers are left out of the sums, so that they can be edited before installing.
+        summed = [*sorted(folder.glob("wheels/*")), folder / "model.onnx"]
+        sums = (
+            f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(folder).as_posix()}\n"
+            for path in summed
+        )
+        (folder / "SHA256SUMS").write_bytes("".join(sums).encode())
+        size = sum(path.stat().st_size for path in summed)
+        if target.exists():
+            target.rmdir()
+        folder.rename(target)
+    return {"bundle": str(target), "bytes": size, "pythons": pythons, "machine": machine, "settings": there.changed()}

@@ -1,0 +1,91 @@
+"""Wheels for another machine: pilotload's own, and all that it needs there."""
+
+import base64
+import hashlib
+import importlib
+import importlib.metadata
+import subprocess
+import sys
+import zipfile
+from collections.abc import Iterable
+from email.parser import BytesHeaderParser
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from edge.errors import InputError
+from pilotload import __version__
+
+_PACKAGES = ("pilotload", "edge", "firmware_bridge", "export", "training")
+# Raspberry Pi OS 12 has glibc 2.36, and 13 a later one.
+_GLIBC_MINORS = range(17, 37)
+
+
+def write_own_wheel(folder: Path) -> Path:
+    """From the installed files, so that the Pi runs exactly this code, with or without a checkout."""
+    info, files = f"pilotload-{__version__}.dist-info", dict[str, bytes]()
+    for package in _PACKAGES:
+        root = Path(importlib.import_module(package).__path__[0])
+        kept = (path for path in sorted(root.rglob("*")) if path.is_file() and "__pycache__" not in path.parts)
+        files |= {path.relative_to(root.parent).as_posix(): path.read_bytes() for path in kept}
+    installed = importlib.metadata.distribution("pilotload")
+    for name in ("METADATA", "entry_points.txt", "licenses/LICENSE"):
+        files[f"{info}/{name}"] = (installed.read_text(name) or "").encode()
+    files[f"{info}/WHEEL"] = b"Wheel-Version: 1.0\nGenerator: pilotload\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+    digests = {
+        name: base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=") for name, content in files.items()
+    }
+    record = [f"{name},sha256={digests[name].decode()},{len(content)}\n" for name, content in files.items()]
+    files[f"{info}/RECORD"] = "".join([*record, f"{info}/RECORD,,\n"]).encode()
+    wheel = folder / f"pilotload-{__version__}-py3-none-any.whl"
+    with zipfile.ZipFile(wheel, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return wheel
+
+
+def _needs(wheel: Path, python: str, machine: str, extra: str = "") -> list[Requirement]:
+    with zipfile.ZipFile(wheel) as archive:
+        name = next(
+            name for name in archive.namelist() if name.endswith(".dist-info/METADATA") and name.count("/") == 1
+        )
+        listed = map(Requirement, BytesHeaderParser().parsebytes(archive.read(name)).get_all("Requires-Dist", []))
+    there = {
+        "python_version": python,
+        "python_full_version": f"{python}.2",
+        "platform_machine": machine,
+        "extra": extra,
+    }
+    there |= {"sys_platform": "linux", "platform_system": "Linux", "os_name": "posix"}
+    needed = [need for need in listed if not need.marker or need.marker.evaluate(there)]
+    return [Requirement(f"{need.name}{need.specifier}") for need in needed]
+
+
+def download(own: Path, python: str, machine: str, extra: str) -> None:
+    """pip judges a requirement's marker by this machine, so what only the other one needs is asked for by name."""
+    wanted = [*_needs(own, python, machine, extra), Requirement("pip")]
+    while True:
+        _pip_download(wanted, own.parent, python, machine)
+        wheels = [wheel for wheel in own.parent.glob("*.whl") if wheel != own]
+        have = {canonicalize_name(wheel.name.split("-")[0]) for wheel in wheels} | {
+            canonicalize_name(w.name) for w in wanted
+        }
+        missing = [
+            n for wheel in wheels for n in _needs(wheel, python, machine) if canonicalize_name(n.name) not in have
+        ]
+        if not missing:
+            return
+        wanted += missing
+
+
+def _pip_download(wanted: Iterable[Requirement], folder: Path, python: str, machine: str) -> None:
+    platforms = [f"manylinux2014_{machine}", *(f"manylinux_2_{minor}_{machine}" for minor in _GLIBC_MINORS)]
+    command = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:", "--dest", str(folder)]
+    command += ["--python-version", python, *(f"--platform={name}" for name in platforms), *map(str, wanted)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise InputError(
+            f"pip could not fetch the {machine} wheels for Python {python}: {done.stderr.strip().splitlines()[-1]}\n"
+            "Deploy needs pip and the internet, on the laptop only."
+        )

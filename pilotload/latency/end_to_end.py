@@ -1,0 +1,142 @@
+"""A real `pilotload run` with recording on, fed by the emulator and watched from outside."""
+
+import json
+import math
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge import timing
+from edge.errors import InputError
+from edge.model import Model
+from edge.recordings import Recording
+from firmware_bridge.emulator import Emulator
+from pilotload.hardware import read_text
+from pilotload.latency.stages import percentiles
+
+MAX_ELECTRODES = 16
+DEADLINE_MS = 250
+_LEAD_SECONDS = 3
+
+
+def _cpu_seconds(pid: int) -> float | None:
+    fields = read_text(f"/proc/{pid}/stat").rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK") if fields else None
+
+
+def _peak_megabytes(pid: int) -> float | None:
+    found = re.search(r"VmHWM:\s*(\d+)", read_text(f"/proc/{pid}/status"))
+    return int(found[1]) * 1024 / 1e6 if found else None
+
+
+class Rig:
+    """The run starts from a saved calibration, so every hop reaches the model."""
+
+    def __init__(self, model: Model, folder: Path, flags: Sequence[str] = ()) -> None:
+        self._channels, self._folder = model.spec.signal.channels, folder
+        self._daisy = len(self._channels) > 8
+        self._rate = 125 if self._daisy else 250
+        monitor, hops = timing.calibrated(model, self._rate)
+        self._recording = Recording(np.hstack([next(hops) for _ in range(80)]), self._rate, list(self._channels))
+        (folder / "model.onnx").write_bytes(model.content)
+        self._flags = ["--model", folder / "model.onnx", "--record", folder, "--json", *flags]
+        if monitor.calibration:
+            monitor.calibration.save(folder / "calibration.json")
+            self._flags += ["--calibration", folder / "calibration.json"]
+        self._sent: dict[int, float] = {}
+
+    def _stamp(self, number: int, packet: bytes) -> bytes:
+        self._sent[number] = time.monotonic()
+        return packet
+
+    @contextmanager
+    def _running(self, **environment: str) -> Iterator[tuple["subprocess.Popen[str]", float]]:
+        """The process, and the seconds that it took to start reading the headset."""
+        with (
+            Emulator(self._recording, daisy=self._daisy, loop=True, tamper=self._stamp) as emulator,
+            (self._folder / "errors").open("w+") as errors,
+        ):
+            board = ["--board", "cyton_daisy" if self._daisy else "cyton", "--port", emulator.port]
+            command = [
+                sys.executable,
+                "-m",
+                "pilotload",
+                "run",
+                *board,
+                "--channels",
+                ",".join(self._channels),
+                *self._flags,
+            ]
+            began = time.monotonic()
+            with subprocess.Popen(
+                list(map(str, command)),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+                env=os.environ | environment,
+            ) as process:
+                try:
+                    while emulator.started is None:
+                        if process.poll() is not None:
+                            raise InputError(f"The run under test did not start. {read_text(errors.name)}")
+                        time.sleep(0.05)
+                    yield process, emulator.started - began
+                finally:
+                    process.terminate()
+
+    def cold_start_seconds(self) -> float:
+        with tempfile.TemporaryDirectory() as empty, self._running(NUMBA_CACHE_DIR=empty) as (_, seconds):
+            return seconds
+
+    def measure(self, seconds: float) -> dict[str, Any]:
+        """Latency runs from the emulator sending a window's last sample to its estimate arriving on a pipe."""
+        latencies, lines, first = [], [], None
+        with self._running() as (process, start_seconds):
+            assert process.stdout
+            for text in process.stdout:
+                arrived, line = time.monotonic(), json.loads(text)
+                if line["t"] < _LEAD_SECONDS:
+                    continue
+                first = first or (arrived, _cpu_seconds(process.pid), line["t"])
+                packet = math.ceil(line["t"] * self._rate) * (1 + self._daisy) - 1
+                latencies.append(1000 * (arrived - self._sent.get(packet, 0)))
+                lines.append(line)
+                if line["t"] >= first[2] + seconds:
+                    break
+            else:
+                raise InputError(f"The run under test ended early. {read_text(str(self._folder / 'errors'))}")
+            cpu, memory = _cpu_seconds(process.pid), _peak_megabytes(process.pid)
+        on_time = sum(ms <= DEADLINE_MS and line["state"] == "ok" for ms, line in zip(latencies, lines, strict=True))
+        return {
+            "latency_ms": percentiles(latencies),
+            "missed_deadlines": round(4 * (line["t"] - first[2])) + 1 - on_time,
+            "dropped": line["dropped"],
+            "cpu_percent": None if cpu is None or first[1] is None else 100 * (cpu - first[1]) / (arrived - first[0]),
+            "memory_mb": memory,
+            "warm_start_seconds": start_seconds,
+        }
+
+
+def of_flight(recording: Recording, name: str) -> dict[str, Any]:
+    """What a flight's recording says. Its latency starts when the driver hands a sample over, not at the headset."""
+    latencies = [e["latency_ms"] for e in recording.estimates if e.get("latency_ms") is not None]
+    if not latencies:
+        raise InputError(
+            f"{name} holds no estimates that were made live. Give a recording from 'pilotload run --board'."
+        )
+    expected = round(4 * (recording.estimates[-1]["t"] - recording.estimates[0]["t"])) + 1
+    return {
+        "latency_ms": percentiles(latencies),
+        "missed_deadlines": expected - sum(ms <= DEADLINE_MS for ms in latencies),
+        "lost_samples": recording.lost,
+    }

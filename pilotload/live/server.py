@@ -1,0 +1,131 @@
+"""Serves the observer's page, on a thread of its own."""
+
+import asyncio
+import hmac
+import ipaddress
+import json
+import logging
+import secrets
+import socket
+import threading
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from urllib.parse import quote
+
+from aiohttp import web
+
+from edge.errors import InputError
+from edge.session import Session
+from firmware_bridge.udp_outlet import host_and_port
+from pilotload.live.view import View
+
+_PAGE = Path(__file__).with_name("page")
+_FILES = {
+    "/": ("index.html", "text/html"),
+    "/page.css": ("page.css", "text/css"),
+    "/page.js": ("page.js", "text/javascript"),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+_LONGEST_LABEL = 120
+log = logging.getLogger("pilotload")
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+def token_for(host: str, given: str | None) -> str | None:
+    return given or (None if is_loopback(host) else secrets.token_urlsafe(12))
+
+
+class Server:
+    def __init__(self, listen: str, token: str | None, maneuvers: list[str]) -> None:
+        host, port = host_and_port(listen, "--listen")
+        self._token, self._maneuvers = token_for(host, token), maneuvers
+        try:
+            self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except OSError as error:
+            raise InputError(f"Cannot serve the page on {listen}: {error.strerror}. Give another --listen.") from error
+        shown = f"{socket.gethostname()}.local" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        self.url = f"http://{shown}:{self._socket.getsockname()[1]}/" + (
+            f"?token={quote(self._token)}" if self._token else ""
+        )
+        self._closing = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def attach(self, session: Session) -> None:
+        self._session, self._view = session, View(session, self._maneuvers)
+        self._thread = threading.Thread(target=asyncio.run, args=(self._serve(),), name="page", daemon=True)
+        self._thread.start()
+        log.info("The live page is at %s", self.url)
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join(2.0)
+            self._view.close()
+        self._socket.close()
+
+    async def _serve(self) -> None:
+        app = web.Application(middlewares=[self._guard], client_max_size=4096)
+        app.add_routes(
+            [
+                *(web.get(path, self._file) for path in _FILES),
+                web.get("/state", self._state),
+                web.post("/marker", self._marker),
+            ]
+        )
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
+        await runner.setup()
+        await web.SockSite(runner, self._socket).start()
+        while not self._closing.is_set():
+            await asyncio.sleep(0.25)
+        await runner.cleanup()
+
+    @web.middleware
+    async def _guard(
+        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        if self._token is None and not is_loopback(request.url.host):
+            raise web.HTTPForbidden(
+                text="Open this page by its loopback address."
+            )  # Another site's name, rebound to us.
+        if self._token and request.path not in ("/page.css", "/page.js"):
+            given = request.headers.get("Authorization", "").removeprefix("Bearer ") or request.query.get("token", "")
+            if not hmac.compare_digest(given.encode(errors="replace"), self._token.encode()):
+                raise web.HTTPUnauthorized(text="Open the address that pilotload printed, with its ?token=.")
+        if request.method == "POST":
+            # A form on another site cannot send JSON, and a script there cannot hide its origin.
+            own = f"{request.scheme}://{request.host}"
+            if request.content_type != "application/json" or request.headers.get("Origin", own) != own:
+                raise web.HTTPForbidden(text="Only this page may post.")
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name, kind = _FILES[request.path]
+        return web.Response(body=(_PAGE / name).read_bytes(), content_type=kind, charset="utf-8")
+
+    async def _state(self, _: web.Request) -> web.Response:
+        return web.Response(
+            text=json.dumps(self._view.snapshot(), separators=(",", ":")), content_type="application/json"
+        )
+
+    async def _marker(self, request: web.Request) -> web.Response:
+        try:
+            label = (await request.json())["label"]
+        except (ValueError, TypeError, LookupError, RecursionError):
+            label = None
+        if not isinstance(label, str) or not 0 < len(label.strip()) <= _LONGEST_LABEL or not label.isprintable():
+            raise web.HTTPBadRequest(text=f'Send {{"label": "..."}} with 1 to {_LONGEST_LABEL} printable characters.')
+        self._session.mark(label.strip())
+        return web.json_response({"t": self._session.seconds})

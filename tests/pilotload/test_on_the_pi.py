@@ -1,0 +1,195 @@
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import edge
+import pilotload
+from firmware_bridge.emulator import Emulator
+from pilotload import preflight
+from pilotload.deployment import bundle, wheels
+from pilotload.live.settings import Settings
+from tests.support import COMMAND, SIX, cli, eeg, json_lines, wait_for, write_edf
+
+WIRING = ["--board", "cyton", "--channels", ",".join(SIX)]
+
+
+def test_a_crash_keeps_the_calibration_but_a_reboot_or_a_clean_stop_does_not(tmp_path):
+    kept = tmp_path / "kept.json"
+    flags = [
+        "run",
+        "--model",
+        "six",
+        "--file",
+        write_edf(tmp_path / "a.bdf", eeg(60)),
+        "--baseline",
+        "2",
+        "--resume",
+        kept,
+        "--json",
+    ]
+    with subprocess.Popen([*COMMAND, *flags, "--paced"], stdout=subprocess.DEVNULL) as run:
+        wait_for(kept.exists)
+        run.kill()
+    stored = json.loads(kept.read_text())
+    first_states = [json_lines(cli(*flags).stdout)[0]["state"] for _ in range(2)]
+    kept.write_text(json.dumps(stored | {"boot": "an earlier one"}))
+    assert [*first_states, json_lines(cli(*flags).stdout)[0]["state"]] == ["ok", "calibrating", "calibrating"]
+
+
+def test_under_systemd_it_waits_for_the_headset_and_feeds_the_watchdog(tmp_path):
+    text = f'model = "six"\nboard = "cyton"\nport = "{tmp_path}/port"\nchannels = {SIX}\n'
+    text += 'wait = true\nrecord = "."\nbaseline = 2\n'
+    (tmp_path / "pilotload.toml").write_text(text + "priority = 999\ncore = 999\njson = true\n", encoding="utf-16")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(tmp_path / "notify"))
+        systemd.settimeout(60)
+        environment = os.environ | {"NOTIFY_SOCKET": str(tmp_path / "notify"), "WATCHDOG_USEC": "4000000"}
+        command = [*COMMAND, "run", "--config", tmp_path / "pilotload.toml"]
+        with subprocess.Popen(
+            command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        ) as run:
+            try:
+                assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+                assert json.loads(run.stdout.readline())["state"] == "no_signal"
+                with Emulator(pilotload.Recording(eeg(30), 250, SIX), link=tmp_path / "port"):
+                    wait_for(lambda: json.loads(run.stdout.readline())["state"] == "ok")
+            finally:
+                run.terminate()
+            errors = run.stderr.read()
+    assert (run.returncode, "not permitted" in errors, "Cannot pin" in errors) == (0, True, True)
+    assert pilotload.read(tmp_path / "flight-0001.xdf").lost > 250
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("board = cyton", "not valid TOML"),
+        ('bord = "cyton"', "Choose from: board"),
+        ('baseline = "60"', "Give a number"),
+        ("format_version = 2", "newer"),
+    ],
+)
+def test_mistakes_in_the_settings_are_explained(tmp_path, text, message):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(pilotload.InputError, match=message):
+        Settings.from_flags({"config": tmp_path / "a.toml"})
+
+
+def test_it_starts_with_a_damaged_cache_and_mends_it(tmp_path):
+    def doctor():
+        return cli(
+            "doctor", "--software", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+        ).stdout
+
+    doctor()
+    files = sorted(tmp_path.rglob("*.nb?"))
+    for number, file in enumerate(files):
+        file.write_bytes([b"", file.read_bytes()[:100], bytes(4096)][number % 3])
+    assert "data saved" in doctor()
+    assert "data saved" not in doctor()
+
+
+def test_it_starts_with_a_read_only_home_and_install_folder(tmp_path):
+    for package in ("edge", "pilotload", "firmware_bridge", "training"):
+        shutil.copytree(
+            Path(edge.__file__).parents[1] / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    locked = [
+        "unshare",
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        'mount --bind -o ro "$HOME" "$HOME" && cd && exec "$@"',
+        "-",
+    ]
+    environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+    if not shutil.which("unshare") or subprocess.run([*locked, "true"], env=environment).returncode:
+        pytest.skip("needs a mount namespace, to make a folder read-only")
+    done = subprocess.run([*locked, *COMMAND, "doctor", "--software"], env=environment, capture_output=True, text=True)
+    assert (done.returncode, "no folder can hold" in done.stdout, "'six' runs" in done.stdout) == (0, True, True), (
+        done.stderr
+    )
+
+
+def test_without_brainflows_library_a_cyton_still_flies_and_other_boards_say_why_not():
+    script = """
+import ctypes, numba, onnxruntime, pilotload.cli
+ctypes.cdll.LoadLibrary = lambda _: open("/no/library")
+pilotload.cli.main()
+"""
+    command = [sys.executable, "-c", script, "run", "--model", "six", "--json", "--duration", "3"]
+    with Emulator(pilotload.Recording(eeg(10), 250, SIX), speed=5) as emulator:
+        flown = subprocess.run([*command, *WIRING, "--port", emulator.port], capture_output=True, text=True)
+    refused = subprocess.run([*command, "--board", "muse_2"], capture_output=True, text=True)
+    assert (len(json_lines(flown.stdout)), refused.returncode) == (5, 2)
+    assert all("BuildBrainFlow" in done.stderr for done in (flown, refused))
+
+
+def test_doctor_names_the_bad_electrode_with_a_remedy():
+    data = eeg(30)
+    data[3] = 1e6
+    with Emulator(pilotload.Recording(data, 250, SIX), speed=4) as emulator:
+        report = json.loads(cli("doctor", "--model", "six", *WIRING, "--port", emulator.port, "--json", code=1).stdout)
+    [failed] = [check for check in report["checks"] if check["status"] == "failed"]
+    assert (failed["detail"], "Reseat" in failed["remedy"]) == ("railed: P3", True)
+    assert "no electrode C3" in cli("doctor", "--model", "arch", *WIRING, code=1).stdout
+
+
+@pytest.mark.parametrize(
+    ("temperature", "flags", "expected"),
+    [("45000", "0", ["ok", "ok", "ok"]), ("72000", "50000", ["warning"] * 3), ("83000", "50005", ["FAILED"] * 3)],
+)
+def test_doctor_reads_the_pis_temperature_and_power(monkeypatch, temperature, flags, expected):
+    monkeypatch.setattr(preflight, "read_text", lambda path: temperature if "thermal" in path else flags)
+    checks = [*preflight._temperature(Settings()), *preflight._power(Settings())]
+    assert [check.status for check in checks] == expected
+    assert all(bool(check.remedy) == (check.status != "ok") for check in checks)
+
+
+def test_bench_reports_everything_and_fails_over_budget():
+    result = json.loads(cli("bench", "--duration", 1, "--budget-ms", 0.001, "--json", code=1).stdout)
+    assert result["latency_ms"]["count"] == 5
+    assert (
+        result["tight"].keys() == result["paced"].keys() >= {"filters", "features: power", "onnxruntime", "whole hop"}
+    )
+    assert all(result[key] > 0 for key in ("memory_mb", "warm_start_seconds", "cold_start_seconds"))
+
+
+def test_bench_reports_on_a_flight(tmp_path):
+    cli("run", "--model", "arch", "--board", "synthetic", "--duration", 3, "--record", tmp_path / "a.xdf")
+    made = [estimate["latency_ms"] for estimate in pilotload.read(tmp_path / "a.xdf").estimates]
+    result = json.loads(cli("bench", tmp_path / "a.xdf", "--budget-ms", 1e-6, "--json", code=1).stdout)
+    assert (result["latency_ms"]["worst"], result["latency_ms"]["count"]) == (max(made), 5)
+
+
+def test_the_bundles_settings_read_back_and_a_wrong_montage_is_refused(tmp_path):
+    there = bundle.write_files(Settings(model="cyton", board="cyton", serve=True, listen="0.0.0.0:8080"), tmp_path)
+    read = Settings.from_flags({"config": tmp_path / "pilotload.toml", "baseline": 30.0})
+    assert (read.model, read.token, read.record, read.baseline) == (
+        str(tmp_path / "model.onnx"),
+        there.token,
+        there.record,
+        30,
+    )
+    assert read.token
+    with pytest.raises(pilotload.InputError, match="no electrode Fz"):
+        bundle.write_files(Settings(model="six", board="cyton"), tmp_path)
+
+
+def test_the_bundles_wheel_asks_for_what_the_pi_needs(tmp_path):
+    wheel = wheels.write_own_wheel(tmp_path)
+    with zipfile.ZipFile(wheel) as archive:
+        assert {"pilotload/models/six.onnx", "pilotload/live/page/page.js"} < set(archive.namelist())
+    old, new = (
+        {need.name for need in wheels._needs(wheel, *there)}
+        for there in (("3.11", "aarch64"), ("3.13", "aarch64", "lsl"))
+    )
+    assert (old - new, new - old, "scipy" in old) == ({"setuptools"}, {"pylsl", "mne-lsl"}, False)

@@ -1,0 +1,137 @@
+"""The observer's page, in a real browser."""
+
+import http.client
+import json
+import re
+import shutil
+import signal
+import socket
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import pilotload
+from pilotload.live.server import token_for
+from tests.support import COMMAND, eeg, write_edf
+from training.labels.markers import marked_maneuvers
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium on the PATH")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
+        yield browser.new_page(viewport={"width": 390, "height": 844})
+
+
+@contextmanager
+def serving(folder, *flags, port=0):
+    (folder / "list.txt").write_text(f"steep turn\n{HOSTILE}\n")
+    file = write_edf(folder / "a.bdf", eeg(120))
+    command = ["run", "--model", "six", "--file", file, "--paced", "--baseline", "2", "--record", folder, "--serve"]
+    command += ["--listen", str(port), "--maneuvers", folder / "list.txt", *flags]
+    with subprocess.Popen([*COMMAND, *command], stderr=subprocess.PIPE, text=True) as run:
+        try:
+            yield run, re.search(r"http://\S+", run.stderr.readline())[0]
+        finally:
+            run.send_signal(signal.SIGCONT)
+            run.terminate()
+
+
+def test_buttons_reach_the_recording_and_become_labels(page, tmp_path):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    with serving(tmp_path, "--token", "long enough") as (_, url):
+        page.goto(url)
+        expect(page.locator("#level")).to_have_text(re.compile("low|high"))
+        for name in ("steep turn", HOSTILE):
+            page.get_by_role("button", name=name, exact=True).click()
+            expect(page.locator("#end")).to_contain_text(f"End {name}")
+        page.locator("#end").click()
+        expect(page.locator("#end")).to_be_disabled()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert not page.locator("img").count()
+    recording = pilotload.read(tmp_path / "flight-0001.xdf")
+    assert [span.label for span in marked_maneuvers(recording)] == ["steep turn", HOSTILE]
+    assert "long enough" not in json.dumps(recording.header)
+    assert all(address.startswith(url.partition("?")[0]) for address in requested)
+
+
+def test_stale_data_is_shown_as_such_and_the_page_reconnects(page, tmp_path):
+    stale, level = page.locator("#stale"), page.locator("#level")
+    with serving(tmp_path) as (run, url):
+        page.goto(url)
+        expect(stale).to_be_hidden()
+        run.send_signal(signal.SIGSTOP)  # The connection stays open, as when Wi-Fi fades.
+        expect(stale).to_contain_text("STALE")
+        run.send_signal(signal.SIGCONT)
+        expect(stale).to_be_hidden()
+    expect(stale).to_contain_text("STALE")
+    expect(level).to_have_text("no data")
+    page.get_by_role("button", name="steep turn").click()
+    expect(page.locator("#failed")).to_contain_text("NOT SAVED")
+    with serving(tmp_path, port=url.split(":")[2].strip("/")):
+        expect(stale).to_be_hidden()
+        expect(page.locator("#status")).to_contain_text("flight-0002.xdf")
+
+
+def status(url, path, body=None, **headers):
+    connection = http.client.HTTPConnection(url.split("/")[2])
+    try:
+        connection.request("POST" if body else "GET", path, body, {"Content-Type": "application/json"} | headers)
+        return connection.getresponse().status
+    finally:
+        connection.close()
+
+
+def test_other_sites_cannot_read_or_post(tmp_path):
+    marker = '{"label": "x"}'
+    with serving(tmp_path) as (_, url):
+        assert url.startswith("http://127.0.0.1:")
+        assert status(url, "/state", Host="other.example") == 403
+        assert status(url, "/marker", marker, Origin="http://other.example") == 403
+        assert status(url, "/marker", marker, **{"Content-Type": "text/plain"}) == 403
+        assert [status(url, "/marker", body) for body in ("[", "[]", '{"label": "\\u001b"}', marker)] == [
+            400,
+            400,
+            400,
+            200,
+        ]
+    assert [event.label for event in pilotload.read(tmp_path / "flight-0001.xdf").events] == ["x"]
+
+
+def test_a_token_is_needed_off_loopback_and_is_enforced(tmp_path):
+    assert token_for("127.0.0.1", None) is token_for("::1", None) is None
+    assert all(len(token_for(host, None)) >= 16 for host in ("0.0.0.0", "::", "cockpit.local"))
+    with serving(tmp_path, "--token", "12345678") as (_, url):
+        assert [status(url, path) for path in ("/", "/state", "/state?token=%C3%A9", "/state?token=1")] == [401] * 4
+        assert status(url, "/marker", '{"label": "x"}') == 401
+        assert status(url, "/state", Authorization="Bearer 12345678") == 200
+
+
+def test_udp_carries_estimates_and_events(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(60)
+        flags = [
+            "--udp",
+            f"127.0.0.1:{listener.getsockname()[1]}",
+            "--underload-index",
+            "0.7",
+            "--underload-seconds",
+            "0.5",
+        ]
+        with serving(tmp_path, *flags):
+            heard = [json.loads(listener.recv(4096)) for _ in range(4)]
+    assert [(m["t"], m.get("label") or m["state"]) for m in heard] == [
+        (2, "calibrating"),
+        (2.25, "ok"),
+        (2.5, "alert: underload"),
+        (2.5, "ok"),
+    ]
