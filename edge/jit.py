@@ -19,7 +19,9 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # The public method first loads numba's whole compiler, and SciPy if it is there. A stored kernel that
+            # needs no runtime needs neither, and skipping them saves a tenth of the memory and of the start.
+            return self._load_overload(signature, context)
         except Exception:  # Unpickling damaged bytes can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()

@@ -53,7 +53,7 @@ class Session:
         """Called on the monitor's thread with each new calibration, and with None when one is dropped."""
         self._alerts = Alerts(rules or AlertRules(), _HOP_SECONDS)
         self._outlets: list[Worker[Message]] = []
-        self._markers: deque[str] = deque(maxlen=1000)
+        self._markers: deque[tuple[float, str]] = deque(maxlen=1000)
         self._monitored = 0
         self._calibration = monitor and monitor.calibration
         capacity = _MONITOR_QUEUE if source.live else 2
@@ -68,8 +68,8 @@ class Session:
         return self._outlets[-1]
 
     def mark(self, label: str) -> None:
-        """Put a marker on the next sample. Safe from any thread or signal handler."""
-        self._markers.append(label)
+        """Put a marker on the present sample. Safe from any thread or signal handler."""
+        self._markers.append((time.monotonic(), label))
 
     def stop(self) -> None:
         """End the run soon. Safe from any thread or signal handler."""
@@ -109,7 +109,9 @@ class Session:
     def _take(self, chunk: Chunk) -> None:
         arrived = time.monotonic()
         while self._markers:
-            chunk.markers = (*chunk.markers, (len(chunk) - 1, self._markers.popleft()))
+            pressed, label = self._markers.popleft()
+            column = len(chunk) - 1 - round(max(0, arrived - pressed) * self.source.rate)
+            chunk.markers = (*chunk.markers, (max(0, column), label))
         if chunk.markers:  # A replay raises its own alerts.
             chunk.markers = tuple(marker for marker in chunk.markers if not marker[1].startswith(PREFIX))
         lost = lost_columns(chunk.data)
@@ -158,7 +160,7 @@ class Session:
     def _close(self) -> None:
         self._estimator.close(_CLOSE_SECONDS)
         if self.recorder:
-            for label in list(self._markers):
+            for _, label in list(self._markers):
                 self.recorder.add_marker(self.seconds, label)
             self.recorder.close()
         self.source.close()

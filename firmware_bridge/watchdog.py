@@ -16,7 +16,7 @@ _RECONNECT_SECONDS = 3.0
 # After a silence, a backlog gets this long to arrive before the size of the gap is settled.
 _BACKLOG_SECONDS = 0.1
 _BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
-_SHORTEST_NAP, _LONGEST_NAP = 0.002, 0.1
+_SHORTEST_NAP, _SILENT_NAP, _LONGEST_NAP = 0.002, 0.1, 0.25
 log = logging.getLogger("pilotload")
 
 
@@ -47,8 +47,9 @@ class Watchdog:
         if self._ready:
             return self._ready.popleft()
         quiet = time.monotonic() - self._heard
-        nap = (wanted - 1) / self.rate - quiet if quiet < _LATE_SECONDS else _LONGEST_NAP
-        time.sleep(min(max(nap, _SHORTEST_NAP, quiet / 50), _LONGEST_NAP))
+        # Waking costs more than a hop's arithmetic, so it sleeps until the hop's last sample is all but due.
+        nap = (wanted - 0.4) / self.rate - quiet if quiet < _LATE_SECONDS else _SILENT_NAP
+        time.sleep(min(max(nap, _SHORTEST_NAP, quiet / 100), _LONGEST_NAP))
         chunk = self._poll()
         now = time.monotonic()
         if not len(chunk):

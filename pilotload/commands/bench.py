@@ -64,7 +64,7 @@ def _of_machine(
     from pilotload.starters import load_model
 
     model = load_model(name)
-    print(f"Measuring for about {2 * seconds + 25:.0f} s.", file=sys.stderr)
+    print(f"Measuring for about {2 * seconds + 20:.0f} s.", file=sys.stderr)
     result: dict[str, Any] = {"hardware": hardware.describe(), "model": model.name}
     if hasattr(os, "openpty") and len(model.spec.signal.channels) <= end_to_end.MAX_ELECTRODES:
         flags = [f"--{flag}={value}" for flag, value in (("priority", priority), ("core", core)) if value is not None]

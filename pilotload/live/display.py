@@ -77,7 +77,9 @@ class Gauge:
             write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
         elif message.state == OK:
             assert message.index is not None
-            note = (message.alert or "").upper() + (f" without {_faults(message)}" if message.reconstructed else "")
+            note = (message.alert or "").upper() + (
+                f" {_faults(message)}: reconstructed" if message.reconstructed else ""
+            )
             colour = _YELLOW if message.index > 0.5 else _GREEN
             self.draw(message.t, f"{message.level:<11} {bar(message.index)} {message.index:.2f}  {note}", colour)
         elif message.state == CALIBRATING:
@@ -125,7 +127,7 @@ def attach(session: Session, as_json: bool) -> None:
         outlet = session.add_outlet("display", gauge.send)
         if not session.monitor:
             ticker: Worker[float] = Worker("display", lambda t: gauge.draw(t, "recording"), 1)
-            session.taps.append(lambda chunk: ticker.offer(session.seconds) if len(chunk) > 4 else None)
+            session.taps.append(lambda chunk: ticker.offer(session.seconds) if len(chunk) else None)
     else:
         outlet = session.add_outlet("output", (JsonLines(session) if as_json else Changes()).send)
 

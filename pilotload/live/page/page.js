@@ -62,7 +62,7 @@ function showLevel(word, value, fraction, colour, note) {
 function showEstimate({ estimate, layout }) {
   if (!estimate) return showLevel(layout.model ? "starting" : "no model", "", 0, "#000", "");
   const { index, calibration, quality } = estimate, bad = faults(quality);
-  if (estimate.state === "ok") showLevel(estimate.level, index.toFixed(2), index, index > 0.5 ? ORANGE : BLUE, bad && `Without ${bad}`);
+  if (estimate.state === "ok") showLevel(estimate.level, index.toFixed(2), index, index > 0.5 ? ORANGE : BLUE, bad && `${bad}: reconstructed`);
   else if (estimate.state === "calibrating") showLevel("calibrating", `${Math.floor(100 * calibration)}%`, calibration, "#000", bad && `Waiting for ${bad}`);
   else if (estimate.state === "no_signal") showLevel("no signal", "", 0, RED, "Check the headset's power and dongle.");
   else showLevel("bad signal", "", 0, RED, estimate.fault || bad);
