@@ -56,7 +56,8 @@ class Watchdog:
             return self._silence(now)
         if self._declared_lost or not self._same_stream:
             return self._resume(chunk)
-        self._heard = now
+        # If the stream stopped during the nap, its last sample is older than this poll.
+        self._heard = min(now, max(self._heard + 1.01 * len(chunk) / self.rate, now - _LONGEST_NAP))
         return chunk
 
     def close(self) -> None:

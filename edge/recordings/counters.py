@@ -68,7 +68,7 @@ class GapFinder:
         if len(places) < len(counters):
             self._doubted = rows[:, len(places) :]
         kept = places >= 0
-        if length == len(counters) and kept.all():
+        if length == len(places) == len(counters) and kept.all():
             return rows
         spread = np.full((len(rows), length), np.nan)
         spread[:, places[kept]] = rows[:, : len(places)][:, kept]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -18,6 +18,7 @@ def places(rule, counters, cuts=()):
     st.sets(st.integers(1, 290), max_size=30),
     st.lists(st.integers(0, 600)),
 )
+@example(CYTON, {3, 9}, [9])
 def test_lost_packets_become_gaps_of_their_true_length(rule, lost, cuts):
     packets = np.arange(300).repeat(rule.samples_per_packet)
     arrived = ~np.isin(packets, list(lost))
