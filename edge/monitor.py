@@ -84,7 +84,7 @@ class Monitor:
         quality, faulty = self._quality() if bad else (self._all_good.copy(), ())
         if path.collector:
             return self._calibrating(path.collector, t, quality, faulty)
-        model.features[:] = path.features.values - path.reference
+        path.read(model.features)
         if bad and not self._repaired(bad):
             return self._withheld(t, quality)
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Floats
+from edge.arrays import Floats, Singles
 from edge.calibration import Calibration, Collector
 from edge.errors import InputError
 from edge.features import Features
@@ -16,6 +16,7 @@ from edge.stages.condition import Conditioner
 from edge.stages.contact import Contact
 from edge.stages.gate import Gate
 from edge.stages.motion import Motion
+from edge.stages.reference import Reference
 from edge.stages.resample import Resampler
 from edge.stages.verdicts import GAP
 
@@ -65,7 +66,7 @@ class SignalPath:
     def feed(self, data: Floats, motion: Floats | None = None) -> Iterator[int]:
         """Take samples (electrode, time). At each whole window, yield how many electrodes are bad in it.
 
-        The window's features are then `features.values`, less `reference`.
+        `read` then gives the window's features.
         """
         start, end = 0, data.shape[1]
         while start < end:
@@ -81,6 +82,9 @@ class SignalPath:
                 bad = self._hop(count)
                 if self.hops >= self._window_hops:
                     yield bad
+
+    def read(self, out: Singles) -> None:
+        self.reference.push(self.features.values, out)
 
     def _hop(self, count: int) -> int:
         raw, block = self.resampler.inlet, self.resampler.block
@@ -104,16 +108,15 @@ class SignalPath:
         baseline = calibration.signal_for(self.spec) if calibration else []
         self.cleaner = self._cleaned(baseline) if baseline and self.spec.cleaning != "none" else None
         self.features = Features(self.spec, baseline)
-        self.reference = np.zeros(len(self.spec.features))
-        all_good, windows = np.zeros_like(self._verdicts), 0
+        all_good, windows = np.zeros_like(self._verdicts), []
         for stretch in baseline:
             self._clear_features()
             for hop, block in enumerate(stretch, start=1):
                 for stage in self.features.stages:
                     stage.push(block, all_good)
                 if hop >= self._window_hops and self.spec.subtract_baseline:
-                    windows += 1
-                    self.reference += (self.features.values - self.reference) / windows
+                    windows.append(self.features.values.copy())
+        self.reference = Reference(self.spec, np.array(windows))
         if not just_taken:
             self._clear_features()
             if self.cleaner:

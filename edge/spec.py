@@ -51,6 +51,7 @@ class SignalSpec:
     asr_cutoff: float = 20.0
     calibration: str = "baseline"
     subtract_baseline: bool = True
+    scale_to_baseline: bool = False
 
     @property
     def hop_samples(self) -> int:

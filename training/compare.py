@@ -32,6 +32,7 @@ def contenders(recipes: Sequence[str], names: Sequence[str]) -> list[Recipe]:
             recipe,
             name=f"{recipe.name} + {name}",
             classifier=recipe.classifier if recipe.classifier["name"] == name else {"name": name},
+            honest_probabilities=False,
             max_windows=recipe.max_windows or 3000,  # Kernels and forests are slow on more, and all must see the same.
         )
         for recipe in loaded

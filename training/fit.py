@@ -1,6 +1,6 @@
 """Fitting a recipe. All that learns from data happens here, on the rows given, so no fold can see another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.class_weight import compute_sample_weight
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from edge.arrays import Ints, Singles
 from edge.errors import InputError
@@ -19,8 +19,12 @@ from edge.spec import SignalSpec
 from edge.stages import repair
 from training import classifiers, selection
 from training.recipe import Recipe
+from training.smoothing import earned_sharpness, play
 from training.splits import LEAST_WINDOWS, inner_folds
 from training.windows import Windows
+
+_SHARPNESS_FOLDS = 4
+_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Fitted:
     columns: Ints
     pipeline: Any
     repair: dict[str, Any] | None
+    sharpness: float = 1.0
 
     def predict(self, windows: Windows, rows: Ints) -> Singles:
         """Each window's probabilities as the monitor would find them: NaN where it would give no estimate."""
@@ -46,8 +51,25 @@ class Fitted:
 
 
 def fit(recipe: Recipe, windows: Windows, rows: Ints) -> Fitted:
+    fitted = _fit(recipe, windows, rows)
+    return replace(fitted, sharpness=_sharpness(recipe, windows, rows)) if recipe.honest_probabilities else fitted
+
+
+def _sharpness(recipe: Recipe, windows: Windows, rows: Ints) -> float:
+    rows, smoothed, labels = rows[windows.clean[rows]], [], []
+    for train, test in inner_folds(windows, rows, _SHARPNESS_FOLDS):
+        if np.bincount(windows.label[rows[train]]).min() < LEAST_WINDOWS:
+            return 1.0
+        single = _fit(recipe, windows, rows[train]).predict(windows, rows[test])
+        probabilities, settled = play(windows, rows[test], single, recipe.smoothing_seconds, 1.0)
+        smoothed.append(probabilities[settled])
+        labels.append(windows.label[rows[test]][settled])
+    return earned_sharpness(np.concatenate(smoothed), np.concatenate(labels))
+
+
+def _fit(recipe: Recipe, windows: Windows, rows: Ints) -> Fitted:
     rows = training_rows(recipe, windows, rows)
-    with threadpool_limits(1):  # Sums in a fixed order: the same inputs give the same model on any core count.
+    with _THREADS.limit(limits=1):  # Sums in a fixed order: the same inputs give the same model on any core count.
         columns = _select(recipe, windows, rows)
         pipeline = _fit_pipeline(_tune(recipe, windows, rows, columns), windows, rows, columns)
         spec = windows.spec.keeping(tuple(windows.spec.features[column] for column in columns))
@@ -83,7 +105,8 @@ def _select(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
 
 def _tune(recipe: Recipe, windows: Windows, rows: Ints, columns: Ints) -> dict[str, Any]:
     """The classifier's options, with the grid's best values on held-out parts of the training set."""
-    fixed = {name: value for name, value in recipe.classifier.items() if name != "grid"}
+    fixed = {name: value for name, value in recipe.classifier.items() if name not in ("grid", "uncalibrated")}
+    fixed |= {} if windows.spec.subtract_baseline else recipe.classifier.get("uncalibrated", {})
     candidates = [fixed | values for values in ParameterGrid(recipe.classifier.get("grid", {}))]
 
     def held_out(options: dict[str, Any]) -> float:

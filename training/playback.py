@@ -1,14 +1,14 @@
-"""Held-out windows as the monitor would report them: smoothed in playing order."""
+"""Every window's estimate, from a model that was fitted without its fold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edge.arrays import Floats, Ints, Mask, Singles
-from edge.stages.smooth import RESPONSE_SECONDS, Smoother
-from training.fit import Fitted, fit
+from training.fit import fit
 from training.parallel import each
 from training.recipe import Recipe
+from training.smoothing import play
 from training.splits import SHUFFLED, Split
 from training.windows import Windows
 
@@ -42,31 +42,8 @@ def cross_validate(recipe: Recipe, windows: Windows, split: Split) -> Prediction
 def _fold(
     recipe: Recipe, windows: Windows, train: Ints, test: Ints, in_order: bool
 ) -> tuple[Ints, Singles, Floats, Mask]:
-    fitted: Fitted = fit(recipe, windows, train)
+    fitted = fit(recipe if in_order else replace(recipe, honest_probabilities=False), windows, train)
     single = fitted.predict(windows, test)
     if not in_order:
         return fitted.columns, single, single.astype(float), np.ones(len(test), bool)
-    return fitted.columns, single, *play(windows, test, single, recipe.smoothing_seconds, 1.0)
-
-
-def play(
-    windows: Windows, rows: Ints, single: Singles, smoothing_seconds: float, sharpness: float
-) -> tuple[Floats, Mask]:
-    """Smooth each session's blocks as one stream. The smoother is never told where a block ends."""
-    spec = windows.spec
-    smoothed, settled = np.full(single.shape, np.nan), np.ones(len(rows), bool)
-    previous = None
-    for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(windows.block[rows])) + 1):
-        block = windows.study.blocks[windows.block[rows[part[0]]]]
-        if previous is None or (block.person, block.session) != (previous.person, previous.session):
-            smoother = Smoother(single.shape[1], spec.hop_seconds, smoothing_seconds, sharpness)
-        elif block.label != previous.label:
-            since_change = windows.t[rows[part]] - block.start
-            settled[part] = since_change > min(RESPONSE_SECONDS, since_change[-1] / 2)
-        for row in part:
-            if smoother.push(single[row]) < 0:
-                smoother.skip()
-            else:
-                smoothed[row] = smoother.probabilities
-        previous = block
-    return smoothed, settled
+    return fitted.columns, single, *play(windows, test, single, recipe.smoothing_seconds, fitted.sharpness)

@@ -34,17 +34,20 @@ class Recipe:
     """The least time between two training windows."""
     max_windows: int = 0
     """A fit takes at most this many windows, evenly spread. 0 takes all."""
+    honest_probabilities: bool = False
+    """Scale the smoothed probabilities to what held-out parts of the training set bear out."""
     signal: dict[str, Any] = field(default_factory=dict)
     features: dict[str, dict[str, Any]] = field(default_factory=dict)
     selection: dict[str, Any] = field(default_factory=dict)
     classifier: dict[str, Any] = field(default_factory=dict)
 
     def without_baseline(self) -> "Recipe":
-        return replace(self, signal=self.signal | {"subtract_baseline": False})
+        return replace(self, signal=self.signal | {"subtract_baseline": False}, honest_probabilities=False)
 
     def signal_spec(self, channels: tuple[str, ...], has_baselines: bool) -> SignalSpec:
         """The path that computes every feature which this recipe offers on `channels`."""
         spec = replace(SignalSpec(channels, {}, ()), **self.signal)
+        spec = replace(spec, subtract_baseline=spec.subtract_baseline and has_baselines)
         families = {}
         for name, options in self.features.items():
             family = features.family(name)
@@ -60,7 +63,7 @@ class Recipe:
             return replace(
                 spec, calibration="baseline" if spec.subtract_baseline or spec.cleaning != "none" else "none"
             )
-        return replace(spec, subtract_baseline=False, calibration="none" if spec.cleaning == "none" else "opening")
+        return replace(spec, calibration="none" if spec.cleaning == "none" else "opening")
 
 
 def built_in() -> list[str]:
@@ -117,7 +120,7 @@ def check_choice(name: Any, choices: Collection[str], kind: str) -> None:
 
 def _check(recipe: Recipe) -> None:
     blank = SignalSpec((), {}, ())
-    settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline")
+    settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline", "scale_to_baseline")
     check_options(recipe.signal, {name: getattr(blank, name) for name in settable}, f"[signal] of {recipe.name}")
     spec = replace(blank, **recipe.signal)
     check_choice(spec.cleaning, _CLEANINGS, "cleaning")
@@ -144,7 +147,8 @@ def _check_learning(recipe: Recipe) -> None:
             raise InputError(f"[selection] of {recipe.name} needs a count of 1 or more. Add it.")
     name, where = recipe.classifier.get("name", ""), f"[classifier] of {recipe.name}"
     check_choice(name, classifiers.BUILDERS, "classifier")
-    check_options(recipe.classifier, {"name": "", "grid": {}} | classifiers.options_of(name), where)
+    check_options(recipe.classifier, {"name": "", "grid": {}, "uncalibrated": {}} | classifiers.options_of(name), where)
+    check_options(recipe.classifier.get("uncalibrated", {}), classifiers.options_of(name), where)
     for option, values in recipe.classifier.get("grid", {}).items():
         if not isinstance(values, list) or not values:
             raise InputError(f"In the grid of {where}, {option} is {values!r}. Give a list of values.")

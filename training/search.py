@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from training.cautions import MUSCLE_FROM_HZ, cautions
 from training.evaluate import Result
 from training.fit import fit
 from training.parallel import each
-from training.playback import play
 from training.recipe import Recipe
 from training.scores import Tally
+from training.smoothing import play
 from training.splits import SHUFFLED, Split, inner_folds
 from training.windows import Windows
 
@@ -27,12 +28,18 @@ _INNER_FOLDS = 6
 _RIDGE = 0.1
 
 
-def check_separable(recipe: Recipe) -> None:
-    if recipe.signal.get("cleaning", "none") != "none" or not set(recipe.features) <= _SEPARABLE:
+def separable(recipe: Recipe) -> Recipe:
+    """The recipe without its features that draw on all electrodes at once."""
+    features = {
+        name: options | {"local": False} if name == "power" else options for name, options in recipe.features.items()
+    }
+    if recipe.signal.get("cleaning", "none") != "none" or not set(features) <= _SEPARABLE:
         raise InputError(
             f"The recipe {recipe.name} mixes electrodes before its features, so they cannot be searched one by one. "
             "Search with the default recipe, then run 'pilotload compare' on the set that it finds."
         )
+    name = f"{recipe.name}, without local power" if recipe.features.get("power", {}).get("local") else recipe.name
+    return replace(recipe, name=name, features=features, honest_probabilities=False)
 
 
 def search(recipe: Recipe, windows: Windows, split: Split, most: int) -> Result:

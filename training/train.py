@@ -62,6 +62,7 @@ def export(recipe: Recipe, windows: Windows, fitted: Fitted, description: str, h
         windows.study.classes,
         recipe.name,
         recipe.smoothing_seconds,
+        sharpness=fitted.sharpness,
         repair=fitted.repair,
         description=description or recipe.description,
         score=held_out,

@@ -55,6 +55,9 @@ class Windows:
     def groups(self, column: str) -> Ints:
         return self.study.groups(column)[self.block]
 
+    def taking(self, rows: Ints) -> "Windows":
+        return replace(self, features=self.features[rows], bad=self.bad[rows], block=self.block[rows], t=self.t[rows])
+
     def narrowed(self, channels: Sequence[str], features: Sequence[Feature]) -> "Windows":
         """As if only these had been computed. It holds where no stage mixes electrodes."""
         columns = [self.spec.features.index(feature) for feature in features]
@@ -217,7 +220,7 @@ class _Player:
         times: list[Any] = []
         for t, inside in self._windows(path, block):
             if inside:
-                features[len(times)] = path.features.values - path.reference
+                path.read(features[len(times)])
                 bad[len(times)] = path.gate.standing if t - self._spec.window_seconds >= ready_at else True
                 times.append(t)
         return _Part(features[: len(times)], bad[: len(times)], np.array(times, float))

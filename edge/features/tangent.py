@@ -18,7 +18,7 @@ from edge.simd import WIDTH, lanes, load, splat, store
 from edge.spec import Feature, SignalSpec
 from edge.stages.verdicts import GOOD
 
-DEFAULTS = power.DEFAULTS
+DEFAULTS = {"bands": {}, "order": 2}
 design = power.design
 # A narrow band has few independent samples in a window, so its covariance is shrunk towards a sphere by this share.
 SHRINKAGE = 0.01

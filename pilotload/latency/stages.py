@@ -37,7 +37,13 @@ def _instrument(monitor: Monitor) -> dict[str, list[float]]:
     path = monitor.path
     families = {f"features: {type(stage).__module__.rpartition('.')[2]}": stage for stage in path.features.stages}
     stages = {"contact": path.contact, "filters": path.conditioner, "resampling": path.resampler, "ASR": path.cleaner}
-    stages |= {"gate": path.gate, **families, "onnxruntime": monitor.model, "smoothing": monitor.smoother}
+    stages |= {
+        "gate": path.gate,
+        **families,
+        "baseline": path.reference,
+        "onnxruntime": monitor.model,
+        "smoothing": monitor.smoother,
+    }
     times: dict[str, list[float]] = {name: [] for name, stage in stages.items() if stage}
     for name in times:
         method = "run" if name == "onnxruntime" else "push"
