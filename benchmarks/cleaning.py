@@ -21,9 +21,9 @@ from edge.simd import lanes
 from edge.stages.asr import Asr
 from training.evaluate import prepare
 from training.fit import fit
-from training.playback import play
 from training.recipe import Recipe, load_recipe
 from training.scores import Tally
+from training.smoothing import play
 from training.splits import make_split
 from training.windows import Windows
 
@@ -34,7 +34,7 @@ Cleaner = Callable[[Floats], Floats]
 
 
 def recipe_with(cleaning: str) -> Recipe:
-    default = load_recipe("default")
+    default = replace(load_recipe("default"), honest_probabilities=False)
     return replace(default, signal=default.signal | {"cleaning": cleaning, "asr_cutoff": CUTOFF})
 
 
@@ -158,7 +158,7 @@ def accuracy(folder: Path, rows: protocol.Rows, cleaners: dict[Path, dict[str, C
 
 
 def lost_electrode(study: Path) -> str:
-    recipe = load_recipe("default")
+    recipe = recipe_with("none")
     windows = prepare(study, common.SIX, recipe, None)
     without = [replace(windows, bad=windows.bad | (np.arange(6) == lost)) for lost in range(6)]
     return common.table(("Lost", "None", *common.SIX), [("Score", *scores(recipe, windows, [windows, *without]))])

@@ -1,35 +1,91 @@
-"""One hop of Monitor.push beside its peers, in a tight loop."""
+"""One hop of Monitor.push in a tight loop: beside its peers and its floor, and as electrodes and rate grow."""
+
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 import pilotload
-from benchmarks import common, peers
+from benchmarks import common, peers, protocol
+from edge import timing
 from edge.arrays import Floats
+from edge.features import Features
+from edge.model import Model
+from edge.recordings.writers import write_recording
+from edge.simd import lanes
 from pilotload.simulation import simulated_eeg
+from pilotload.starters import load_model
+from training.recipe import load_recipe
+
+ELECTRODES, RATES = (2, 4, 6, 8, 16, 32), (125, 250, 500, 1000)
+BRAINFLOW, SCIPY = "BrainFlow band powers, MLModel", "SciPy 72 features, scikit-learn"
+WITH_ASR, BANK = "meegkit ASR, SciPy, scikit-learn", "SciPy filter bank, pyRiemann, scikit-learn"
+FLOOR = "Floor: the filter bank alone, and one onnxruntime call"
 
 
-def ours(model: object, data: Floats) -> peers.Hop:
-    monitor, hops = pilotload.Monitor(str(model), peers.RATE, common.SIX, baseline=30), peers.hops_of(data)
+def ours(model: str | Path, data: Floats) -> peers.Hop:
+    monitor, hops = pilotload.Monitor(model, peers.RATE, common.SIX, baseline=30), peers.hops_of(data)
     if monitor.push(data)[-1].state != "ok":
         raise RuntimeError("The monitor is not estimating, so its time would mean nothing.")
     return lambda: monitor.push(next(hops))
 
 
+def floor() -> peers.Hop:
+    [bank], model = Features(load_recipe("reference").signal_spec(common.SIX, True)).stages, load_model("six")
+    block, good = lanes(32, 6) + np.random.default_rng(0).normal(size=(32, 1)), np.zeros(6, np.uint8)
+    return lambda: (bank.push(block, good), model.run())
+
+
+def against_peers(eegmat: Path, folder: Path) -> str:
+    data = simulated_eeg(common.SIX, np.zeros(60 * peers.RATE))
+    paths = {"`six`, the default recipe": ours("six", data)}
+    for recipe in ("rasr", "haseeb2025", "riemann"):
+        pilotload.train(eegmat, folder / recipe, channels=common.SIX, recipe=recipe, score=False)
+        paths[f"`{recipe}`"] = ours(folder / recipe, data)
+    six, rasr, haseeb, riemann = paths
+    paths |= {
+        FLOOR: floor(),
+        BRAINFLOW: peers.brainflow(data),
+        SCIPY: peers.scipy_and_scikit_learn(data),
+        WITH_ASR: peers.scipy_and_scikit_learn(data, asr=True),
+        BANK: peers.pyriemann_filter_bank(data),
+        "pyRiemann on one band with no filter, scikit-learn": peers.pyriemann(data),
+    }
+    with peers.quietly():
+        times = common.median_microseconds(paths)
+    pairs = [(six, FLOOR), (six, BRAINFLOW), (six, SCIPY), (rasr, WITH_ASR), (haseeb, SCIPY), (haseeb, WITH_ASR)]
+    pairs += [(riemann, BANK), (riemann, list(paths)[-1])]
+    rows = [
+        (own, f"{times[own]:.1f}", peer, f"{times[peer]:,.1f}", f"{times[peer] / times[own]:.3g}")
+        for own, peer in pairs
+    ]
+    return common.table(("pilotload", "µs", "Peer", "µs", "Times faster"), rows)
+
+
+def default_model(electrodes: int, folder: Path) -> Model:
+    names = [f"E{number}" for number in range(electrodes)]
+    write_recording(pilotload.Recording(simulated_eeg(names, np.repeat([0, 0, 1], 7500)), 250, names), folder / "a.bdf")
+    rows: protocol.Rows = [
+        ("a.bdf", "a", label, 30 * n, 30 * n + 30) for n, label in enumerate(("baseline", "low", "high"))
+    ]
+    pilotload.train(protocol.write_study(folder / "study.csv", rows), folder / "a.onnx", score=False)
+    return Model.load(folder / "a.onnx")
+
+
+def growth(folder: Path) -> str:
+    rows = []
+    for electrodes in ELECTRODES:
+        model = default_model(electrodes, folder)
+        times = (np.median(timing.hop_microseconds(*timing.calibrated(model, rate), count=3000)) for rate in RATES)
+        rows.append((electrodes, *(f"{time:.0f}" for time in times)))
+    return common.table(("Electrodes", *(f"µs at {rate} Hz" for rate in RATES)), rows)
+
+
 def main() -> None:
     options = common.arguments(__doc__)
-    data = simulated_eeg(common.SIX, np.zeros(60 * peers.RATE))
-    times = common.median_microseconds(
-        {
-            "pilotload, `six`": ours("six", data),
-            "BrainFlow band powers and MLModel": peers.brainflow(data),
-            "pyRiemann, scikit-learn": peers.pyriemann(data),
-            "meegkit ASR alone": peers.meegkit_asr(data),
-            "SciPy, 72 features, scikit-learn": peers.scipy_and_scikit_learn(data),
-        }
-    )
-    base = next(iter(times.values()))
-    rows = [(name, f"{time:,.1f}", f"{time / base:.1f}") for name, time in times.items()]
-    common.publish("hop", common.table(("Path", "Median µs", "Times ours"), rows), options.write)
+    with tempfile.TemporaryDirectory() as scratch:
+        common.publish("hop/peers", against_peers(options.data / "eegmat", Path(scratch)), options.write)
+        common.publish("hop/growth", growth(Path(scratch)), options.write)
 
 
 if __name__ == "__main__":

@@ -95,6 +95,30 @@ def pyriemann(data: Floats) -> Hop:
     return lambda: model.predict_proba(next(windows)[None])
 
 
+def pyriemann_filter_bank(data: Floats) -> Hop:
+    """What the riemann recipe does: five bands, filtered as the samples come."""
+    bank = [signal.butter(2, band, "bandpass", fs=RATE, output="sos") for band in BANDS]
+    bands = [_windows(signal.sosfilt(sos, _highpassed(data))) for sos in bank]
+    spaces = [TangentSpace().fit(Covariances().transform(windows)) for windows in bands]
+    examples = np.hstack([space.transform(Covariances().transform(w)) for space, w in zip(spaces, bands, strict=True)])
+    model = LogisticRegression().fit(examples, np.arange(len(examples)) % 2)
+    states, windows, hops = (
+        [np.zeros((2, len(data), 2)) for _ in bank],
+        [w[0] for w in bands],
+        hops_of(_highpassed(data)),
+    )
+
+    def hop() -> object:
+        new, vectors = next(hops), []
+        for band, (sos, space) in enumerate(zip(bank, spaces, strict=True)):
+            filtered, states[band] = signal.sosfilt(sos, new, zi=states[band])
+            windows[band] = np.hstack([windows[band][:, new.shape[1] :], filtered])
+            vectors.append(space.transform(np.cov(windows[band])[None]))
+        return model.predict_proba(np.hstack(vectors))
+
+    return hop
+
+
 def brainflow(data: Floats) -> Hop:
     """With its filtering off, and on 512 samples, the fewest that it takes."""
     MLModel.disable_ml_logger()

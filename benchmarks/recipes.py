@@ -32,6 +32,8 @@ class Paper:
 
 PAPERS = {
     "default": Paper(),
+    "reference": Paper(),
+    "rasr": Paper(),
     "riemann": Paper(),
     "gorji2023": Paper("0.92", 10, True, GORJI),
     "haseeb2025": Paper("0.85", 9),
@@ -56,19 +58,15 @@ def within_budget(recipe: Recipe) -> Recipe:
     return replace(recipe, max_windows=windows, classifier=recipe.classifier | {"epochs": epochs, "least_steps": steps})
 
 
-def taking(windows: Windows, rows: np.ndarray) -> Windows:
-    return replace(windows, **{name: getattr(windows, name)[rows] for name in ("features", "bad", "block", "t")})
-
-
 def papers_way(recipe: Recipe, windows: Windows, paper: Paper) -> str:
-    windows = taking(windows, np.flatnonzero(windows.clean))
+    windows = windows.taking(np.flatnonzero(windows.clean))
     if paper.whole_blocks:
         blocks, first = np.unique(windows.block, return_index=True)
         means = np.array([windows.features[windows.block == block].mean(axis=0) for block in blocks])
-        windows = replace(taking(windows, first), features=means)
+        windows = replace(windows.taking(first), features=means)
     else:
         few = windows.groups("person") < (budget(recipe)[-1] if recipe.classifier["name"] == "network" else np.inf)
-        windows = taking(windows, np.flatnonzero(few & (windows.t % windows.spec.window_seconds == 0)))
+        windows = windows.taking(np.flatnonzero(few & (windows.t % windows.spec.window_seconds == 0)))
     try:
         split = make_split(windows, SHUFFLED, not paper.whole_blocks, paper.folds)
     except TooFewGroupsError:
@@ -80,13 +78,13 @@ def papers_way(recipe: Recipe, windows: Windows, paper: Paper) -> str:
 def row(name: str, study: Path, channels: str | None, classes: str | None) -> tuple[object, ...] | None:
     recipe, paper = within_budget(load_recipe(name)), PAPERS[name]
     windows = prepare(study, channels, recipe, classes)
-    if name.startswith(("verkennis", "riemann")) and not electrodes.parietal(windows.spec.channels):
+    if name.startswith(("verkennis", "riemann", "rasr")) and not electrodes.parietal(windows.spec.channels):
         return None
     split = make_split(windows, "person", folds=NETWORK_FOLDS if recipe.classifier["name"] == "network" else FOLDS)
     ours = score(recipe, windows, split, also_uncalibrated=False).result
     if recipe.classifier["name"] == "network":  # Its size and speed do not depend on how well it is trained.
         brief = replace(recipe, max_windows=64, classifier=recipe.classifier | {"least_steps": 0})
-        size = footprint(brief, taking(windows, np.arange(0, len(windows.t), 10)))
+        size = footprint(brief, windows.taking(np.arange(0, len(windows.t), 10)))
     else:
         size = footprint(recipe, windows)
     return (

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from edge.estimate import Estimate
     from edge.recordings import Event, Recording, read
     from pilotload.monitor import Monitor
-    from pilotload.studies import compare, electrodes, evaluate, train
+    from pilotload.studies import compare, electrodes, evaluate, personalise, train
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "compare",
     "electrodes",
     "evaluate",
+    "personalise",
     "read",
     "train",
 ]
@@ -42,6 +43,7 @@ _HOMES = {
     "compare": "pilotload.studies",
     "electrodes": "pilotload.studies",
     "evaluate": "pilotload.studies",
+    "personalise": "pilotload.studies",
     "read": "edge.recordings",
     "train": "pilotload.studies",
 }

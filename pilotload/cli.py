@@ -18,6 +18,7 @@ COMMANDS = (
     "evaluate",
     "compare",
     "electrodes",
+    "personalise",
     "clean",
     "run",
     "record",

@@ -102,16 +102,25 @@ def electrodes(
     _prepare("The electrode search", report)
     from training.evaluate import prepare, score
     from training.recipe import load_recipe
-    from training.search import check_separable, search
+    from training.search import search, separable
     from training.splits import make_split
 
-    check_separable(loaded := load_recipe(recipe))
+    loaded = separable(load_recipe(recipe))
     windows = prepare(study, channels, loaded, classes)
     made = make_split(windows, split, folds=folds)
     found = search(loaded, windows, made, most)
     if report:
         _report(Path(report), score(loaded, windows, made), made, found)
     return found
+
+
+def personalise(study: str | Path, output: str | Path = "personal.onnx", *, model: str | Path) -> "Result":
+    """Adapt a pooled linear `model` to the one person of `study`, and score that on the study's last third."""
+    require_extra("train", "Personalising")
+    from pilotload.starters import load_model
+    from training.personalise import personalise
+
+    return personalise(load_model(model), Path(study), Path(output))
 
 
 def clean(study: str | Path, folder: str | Path, *, classes: Names = None) -> "Result":
@@ -143,7 +152,7 @@ def _report(path: Path, evaluation: "Evaluation", split: "Split", found: "Result
     from training.windows import extract
 
     study, spec = evaluation.windows.study, evaluation.windows.spec
-    plain = replace(load_recipe("default"), signal={"top_hz": min(spec.top_hz, 45.0)})
+    plain = replace(load_recipe("reference"), signal={"top_hz": min(spec.top_hz, 45.0)})
     powers = extract(study, plain.signal_spec(spec.channels, study.has_baselines), warn=False)
     if found is None and len(spec.channels) > 1 and not evaluation.result.leaky:
         same = make_split(powers, split.name, split.per_person, split.most_folds)

@@ -28,11 +28,11 @@ def score_rows(score: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The headline of an evaluation, or of the score that a model carries."""
     if "balanced_accuracy" not in score:
         return [("Score", "none")]
-    low, high = score["interval"]
+    interval = " (95% interval {:.2f} to {:.2f})".format(*score["interval"]) if score["interval"] else ""
     held_out = "shuffled windows (LEAKY)" if score["split"] == "shuffled" else f"by {score['split']}"
     rows = [
-        ("Held out", f"{held_out}, in {score['folds']} folds"),
-        ("Balanced accuracy", f"{score['balanced_accuracy']:.3f} (95% interval {low:.2f} to {high:.2f})"),
+        ("Held out", held_out + f", in {score['folds']} folds" * (score["folds"] > 1)),
+        ("Balanced accuracy", f"{score['balanced_accuracy']:.3f}{interval}"),
         ("Chance", f"{score['chance']:.3f}"),
         ("Coverage", f"{score['coverage']:.1%}"),
     ]

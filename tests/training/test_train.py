@@ -12,8 +12,8 @@ from edge.model import Model
 from tests.support import SIX, cli, estimates, p_high, write_edf
 from training.evaluate import prepare
 from training.fit import fit
-from training.playback import play
 from training.recipe import load_recipe
+from training.smoothing import play
 
 
 def test_the_same_inputs_give_the_same_file(study, tmp_path):
