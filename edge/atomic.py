@@ -9,12 +9,18 @@ from pathlib import Path
 from edge.errors import InputError
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: Path, suffix: str = "") -> None:
     """Refuse a hopeless destination before the work that would fill it."""
+    check_folder(path.parent)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Create it, or write somewhere else.")
+    if suffix and path.suffix.lower() != suffix and path.exists():
+        raise InputError(f"{path} exists and is no {suffix} file, so it is not overwritten. End the name in {suffix}.")
+
+
+def check_folder(folder: Path) -> None:
+    if not os.access(folder, os.W_OK | os.X_OK) or not folder.is_dir():
+        raise InputError(f"The folder {folder} does not exist, or this user may not write to it. Choose another.")
 
 
 def sync_folder(folder: Path) -> None:

@@ -37,9 +37,12 @@ class Chunk:
         markers = tuple((column - samples, label) for column, label in self.markers if column >= samples)
         return Chunk(self.data[:, samples:], motion, markers)
 
-    def leading_gap(self) -> int:
-        """How many lost samples it begins with."""
-        return int(lost_columns(self.data).cumprod().sum())
+    def without_lost(self, most: int) -> "Chunk":
+        """Less its first `most` lost samples."""
+        lost = lost_columns(self.data)
+        kept = ~lost | (np.cumsum(lost) > most)
+        markers = tuple((int(kept[:column].sum()), label) for column, label in self.markers)
+        return Chunk(self.data[:, kept], None if self.motion is None else self.motion[:, kept], markers)
 
 
 class Source(Protocol):

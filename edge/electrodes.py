@@ -10,7 +10,8 @@ _ROW_SPELLING = {row.upper(): row for row in _ROWS.split()}
 _SITE = re.compile(rf"({'|'.join(_ROW_SPELLING)})(Z|10|[1-9])(H?)")
 _PREFIX = re.compile(r"^(EEG|RAW)[\s_.:-]+(?=.)", re.IGNORECASE)
 _SUFFIX = re.compile(
-    r"([\s_:-]+(REF\w*|LE|AR|AVG?|CAR|A1A2|[AM][12])|\s*[(\[][uµμmn]?V[)\]]|[\s_][uµμ]V|\.+)$", re.IGNORECASE
+    r"([\s_:-]+(REF\w*|LE|AR|AVG?|CAR|A1A2|[AM][12])|\s*[(\[]([uµμmn]?V|\w*volts?)[)\]]|[\s_][uµμ]V|\.+)$",
+    re.IGNORECASE,
 )
 _MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 

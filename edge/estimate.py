@@ -25,7 +25,7 @@ class Estimate:
     waiting_for: tuple[str, ...] = ()
     """The electrodes that hold the calibration up."""
     fault: str | None = None
-    """Why the model gave no estimate from good signal."""
+    """Why the model gave no estimate from good signal, or why a calibration was given up."""
     alert: str | None = None
     """In a run, `overload` or `underload` while that alert holds."""
     latency_ms: float | None = None

@@ -19,6 +19,7 @@ from edge.stages.verdicts import GAP, WORDS
 _REMEDY = "Train a model on these with --channels, or name the wiring with --channels."
 # A model trained without baselines calibrates on this much of each recording's opening, and does so in flight.
 OPENING_SECONDS = 10.0
+_PATIENCE = 3
 
 
 class Monitor:
@@ -51,15 +52,20 @@ class Monitor:
         self._all_good = dict.fromkeys(spec.channels, WORDS[0])
         self._ranks = np.linspace(0, 1, len(self.classes)).tolist()
         self.calibration = calibration if spec.calibration != "none" else None
+        self._earlier: Calibration | None = None
         if self.calibration:
             self.path.calibrate(self.calibration)
         else:
             self.recalibrate()
 
     def recalibrate(self) -> None:
-        """Take a new baseline from the signal that follows. No level is given until it is complete."""
+        """Take a new baseline from the signal that follows. No level is given until it is complete.
+
+        If a bad electrode holds it up for three times its length, the earlier calibration comes back.
+        """
         if self._spec.calibration != "none":
-            self.calibration = None
+            self._earlier, self.calibration = self.calibration or self._earlier, None
+            self._give_up_at = self.path.hops * self._spec.hop_seconds + _PATIENCE * max(self.baseline_seconds, 10)
             self.path.calibrate(None)
             self.path.collector = Collector(self._spec)
             self.smoother.evidence[:] = 0
@@ -126,4 +132,9 @@ class Monitor:
             self.calibration = collector.result()
             self.path.collector = None
             self.path.calibrate(self.calibration, just_taken=True)
+        elif self._earlier and t >= self._give_up_at:
+            self.calibration, self.path.collector = self._earlier, None
+            self.path.calibrate(self.calibration)
+            self.path.gate.hold_off()
+            estimate.fault = "The new baseline could not be taken, so the earlier calibration is back."
         return estimate

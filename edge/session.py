@@ -45,6 +45,7 @@ class Session:
     ) -> None:
         self.source, self.monitor, self.recorder = source, monitor, recorder
         self.position = self.lost_samples = 0
+        self.silent_seconds = 0.0
         self.states: Counter[str] = Counter()
         self.stopping = threading.Event()
         self.taps: list[Callable[[Chunk], object]] = []
@@ -55,6 +56,7 @@ class Session:
         self._outlets: list[Worker[Message]] = []
         self._markers: deque[tuple[float, str]] = deque(maxlen=1000)
         self._monitored = 0
+        self._fault: str | None = None
         self._calibration = monitor and monitor.calibration
         capacity = _MONITOR_QUEUE if source.live else 2
         self._estimator = Worker("monitor", self._estimate, capacity, patient=not source.live)
@@ -119,7 +121,8 @@ class Session:
             self.recorder.add_chunk(self.position, chunk, lost)
         self._estimator.offer(_Delivery(self.position, chunk, arrived))
         self.position += len(chunk)
-        self.lost_samples += int(np.count_nonzero(lost))
+        self.lost_samples += (count := int(np.count_nonzero(lost)))
+        self.silent_seconds = self.silent_seconds + count / self.source.rate if count == len(chunk) else 0.0
 
     def _estimate(self, delivery: _Delivery) -> None:
         position, rest, arrived = delivery
@@ -142,6 +145,9 @@ class Session:
             if self.source.live:
                 estimate.latency_ms = round(1000 * (time.monotonic() - arrived), 3)
             self.states[estimate.state] += 1
+            if estimate.fault and estimate.fault != self._fault:
+                log.warning(estimate.fault)
+            self._fault = estimate.fault
             if alert := self._alerts.push(estimate):
                 self._publish(Event(estimate.t, alert))
                 if self.recorder:

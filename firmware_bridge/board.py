@@ -14,7 +14,8 @@ from edge.boards import BOARDS, board_name, layout
 from edge.chunk import Chunk
 from edge.errors import InputError
 from edge.recordings.counters import GapFinder, rule_for
-from firmware_bridge.headset import check_port, wiring
+from firmware_bridge.headset import wiring
+from firmware_bridge.port import ask_cyton, open_port
 
 _NEED_A_PORT = ("cyton", "cyton_daisy", "ganglion")
 _BUFFER_SECONDS = 120
@@ -44,10 +45,11 @@ class BrainFlowBoard:
         self._rule = rule_for(self._board)
         self.counter_period = self._rule.period if self._rule else None
         self._shim: Any = None
+        self._claim: Any = None
 
     def connect(self) -> None:
         if self._board in _NEED_A_PORT:
-            check_port(self._board, self._port)
+            self._claim_port()
         self._gaps = GapFinder(self._rule) if self._rule else None
         try:
             self._shim = BoardShim(BOARDS[self._board], self._parameters)
@@ -59,6 +61,17 @@ class BrainFlowBoard:
                 f"Cannot start {self.name} ({str(error).split(':')[0]}). "
                 "Check that it is switched on and in range, and that no other program has it open."
             ) from error
+
+    def _claim_port(self) -> None:
+        self._claim = open_port(self._board, self._port)
+        try:
+            if self._board == "cyton":
+                ask_cyton(self._claim, self._board, b"sv")
+        except InputError:
+            self.disconnect()
+            raise
+        if os.name != "posix":  # There a port has one user anyway, which must now be BrainFlow.
+            self._claim.close()
 
     def poll(self) -> Chunk:
         try:
@@ -79,6 +92,8 @@ class BrainFlowBoard:
         if shim is not None:
             with contextlib.suppress(BrainFlowError):  # It stops the stream too, and works on a vanished port.
                 shim.release_session()
+        if self._claim is not None:
+            self._claim.close()
 
 
 def _parameters(port: str | None, options: Mapping[str, str]) -> Any:

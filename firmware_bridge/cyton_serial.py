@@ -5,17 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import serial
 
 from edge.chunk import Chunk
 from edge.errors import InputError
 from edge.recordings.counters import CYTON, DAISY, GapFinder
 from firmware_bridge import cyton
-from firmware_bridge.headset import check_port, wiring
+from firmware_bridge.headset import wiring
+from firmware_bridge.port import as_os_errors, ask_cyton, open_port
 
 BOARDS = ("cyton", "cyton_daisy")
-_BAUD = 115_200
-_REPLY_SECONDS = 3.0
 
 
 class SerialCyton:
@@ -31,27 +29,18 @@ class SerialCyton:
         self._serial: Any = None
 
     def connect(self) -> None:
-        check_port(self._board, self._port)
         self._unread, self._gaps = bytearray(), GapFinder(self._rule)
         self._half, self._motion = np.empty((0, 12)), np.zeros((1, 3))
+        self._serial = open_port(self._board, self._port)
         try:
-            self._serial = serial.Serial(
-                self._port, _BAUD, timeout=_REPLY_SECONDS, write_timeout=_REPLY_SECONDS, exclusive=True
-            )
             for command in (b"sv", b"d"):  # Stop and reset; then the default gain of 24.
-                self._serial.reset_input_buffer()
-                self._serial.write(command)
-                reply = self._serial.read_until(b"$$$")
-                if not reply.endswith(b"$$$") or b"Failure" in reply:
-                    raise OSError("the board does not answer")
-            self._serial.write(b"b")
-            self._serial.timeout = 0
-        except OSError as error:
+                ask_cyton(self._serial, self._board, command)
+            with as_os_errors():
+                self._serial.write(b"b")
+                self._serial.timeout = 0
+        except (InputError, OSError):
             self.disconnect()
-            raise InputError(
-                f"Cannot start {self.name} ({error}). Check that it is switched on and in range, "
-                "and that no other program has it open."
-            ) from error
+            raise
 
     def poll(self) -> Chunk:
         try:

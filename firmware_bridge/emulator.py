@@ -18,13 +18,13 @@ from edge.recordings import Recording
 from edge.stages import resample
 from firmware_bridge import cyton
 
-_GREETING = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\nFirmware: v3.1.2\n$$$"
-_REPLIES = {ord("v"): _GREETING, ord("d"): b"updating channel settings to default$$$"}
+_GREETING = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n%sFirmware: v3.1.2\n$$$"
 _MAX_BACKLOG_BYTES = 2**20
 
 
 class Emulator:
-    """The recording's electrodes go on the board's inputs in order. Its clock starts with the first stream.
+    """The recording's electrodes go on the board's inputs in order. Its clock starts with the first stream,
+    or with each one if it is to `rewind`.
 
     `tamper(packet number, bytes)` may replace each packet, to rehearse faults. `link` names a symbolic link
     that follows the port across `unplug` and `plug`.
@@ -37,6 +37,7 @@ class Emulator:
         daisy: bool = False,
         speed: float = 1.0,
         loop: bool = False,
+        rewind: bool = False,
         link: Path | None = None,
         tamper: Callable[[int, bytes], bytes] | None = None,
     ) -> None:
@@ -46,9 +47,10 @@ class Emulator:
             raise InputError(f"{link} exists and is not a link. Choose another --link.")
         self._packets, self._present = _packets(recording, daisy)
         self._packets_per_second = cyton.PACKETS_PER_SECOND * speed
-        self._loop, self._link, self._tamper = loop, link, tamper
+        self._loop, self._rewind, self._link, self._tamper = loop, rewind, link, tamper
+        greeting = _GREETING % (b"On Daisy ADS1299 Device ID: 0x3E\n" * daisy)
+        self._replies = {ord("v"): greeting, ord("d"): b"updating channel settings to default$$$"}
         self._unplugged = threading.Event()
-        self.finished = threading.Event()
         self.started: float | None = None
         """On the monotonic clock. Packet n is due at `started + (n + 1) / (250 * speed)`."""
         self.plug()
@@ -99,9 +101,10 @@ class Emulator:
                         sent = None
                         backlog.clear()
                     elif command == ord("b") and sent is None:
+                        self.started = None if self._rewind else self.started
                         sent = 0 if self.started is None else self._due()
                         self.started = self.started or time.monotonic()
-                    backlog += _REPLIES.get(command, b"")
+                    backlog += self._replies.get(command, b"")
             if sent is not None:
                 due = self._due()
                 if len(backlog) < _MAX_BACKLOG_BYTES:
@@ -110,8 +113,6 @@ class Emulator:
             if backlog:
                 with contextlib.suppress(BlockingIOError):
                     del backlog[: os.write(self._master, backlog)]
-            if sent is not None and sent >= len(self._packets) and not backlog and not self._loop:
-                self.finished.set()
 
     def _packet(self, number: int) -> bytes:
         row = number % len(self._packets)

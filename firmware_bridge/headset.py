@@ -1,8 +1,6 @@
 """What the watchdog needs from a headset's driver, and what the drivers share."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Protocol
 
 from edge import electrodes
@@ -35,12 +33,3 @@ def wiring(board: str, given: str | Sequence[str] | None, default: Sequence[str]
     if len(names) > inputs:
         raise InputError(f"--channels names {len(names)} electrodes, but {board} has {inputs} inputs. Name fewer.")
     return names or numbered(inputs)
-
-
-def check_port(board: str, port: str | None) -> None:
-    if not port:
-        raise InputError(f"{board} needs its serial port. Add, for example, --port /dev/ttyUSB0.")
-    if os.name == "posix" and not Path(port).is_char_device():
-        raise InputError(f"There is no serial port {port}. Plug in the dongle, or look in /dev/serial/by-id.")
-    if os.name == "posix" and not os.access(port, os.R_OK | os.W_OK):
-        raise InputError(f"This user may not open {port}. Add it to the group 'dialout', and log in again.")

@@ -12,12 +12,11 @@ from edge.recordings.signals import lsl_electrodes, numbered
 from firmware_bridge import liblsl
 
 _WAIT_SECONDS = 5.0
-# LSL has no counter, and senders' stamps jitter by a chunk. Only a step beyond this is taken as a gap.
-_GAP_SECONDS = 0.15
-_LONGEST_GAP_SECONDS = 10.0
 
 
 class LslInlet:
+    """LSL has no counter, and many senders stamp samples as bursts arrive. So gaps are left to the watchdog."""
+
     has_motion = False
     counter_period: int | None = None
 
@@ -54,7 +53,7 @@ class LslInlet:
             raise InputError(f"Cannot open {self.name}: {error} Check the sender and the network.") from error
         if (info.nominal_srate(), info.channel_count()) != (self.rate, self._count):
             raise InputError(f"{self.name} is back with another rate or other channels. Restore the sender's settings.")
-        self._inlet, self._last = inlet, np.nan
+        self._inlet = inlet
 
     def poll(self) -> Chunk:
         try:
@@ -63,13 +62,7 @@ class LslInlet:
             raise ConnectionError("the sender has gone") from error
         if not stamps:
             return Chunk.lost(len(self.channels), 0)
-        late = np.diff(stamps, prepend=self._last) - 1 / self.rate
-        self._last = stamps[-1]
-        missing = np.where((late > _GAP_SECONDS) & (late < _LONGEST_GAP_SECONDS), np.round(late * self.rate), 0)
-        places = np.arange(len(stamps)) + np.cumsum(missing).astype(int)
-        chunk = Chunk.lost(len(self.channels), places[-1] + 1)
-        chunk.data[:, places] = np.array(samples).T[self._rows] * self._scales
-        return chunk
+        return Chunk(np.array(samples).T[self._rows] * self._scales)
 
     def disconnect(self) -> None:
         self._inlet = None

@@ -16,6 +16,7 @@ from edge.estimate import STATES, Estimate
 from edge.session import RECALIBRATE, Message, Session
 from firmware_bridge import frames
 from firmware_bridge.frames import Frame
+from firmware_bridge.port import as_os_errors
 
 _ALERTS = {alerts.OVERLOAD: 1, alerts.UNDERLOAD: 2}
 _HEARTBEAT_SECONDS = 1.0
@@ -61,7 +62,8 @@ class SerialLink:
                 ) from error
 
     def _open(self) -> None:
-        self._serial = serial.Serial(self._port, self._baud, timeout=0.25, write_timeout=_WRITE_SECONDS)
+        with as_os_errors():
+            self._serial = serial.Serial(self._port, self._baud, timeout=0.25, write_timeout=_WRITE_SECONDS)
 
     def attach(self, session: Session) -> None:
         session.add_outlet("serial link", self._send)
@@ -88,7 +90,8 @@ class SerialLink:
             try:
                 self._serial.write(frames.encode(Frame(kind, next(self._sequence), payload)))
             except serial.SerialTimeoutException:
-                self._serial.reset_output_buffer()  # A reader that wakes up must not be fed old estimates.
+                with as_os_errors():
+                    self._serial.reset_output_buffer()  # A reader that wakes up must not be fed old estimates.
                 raise
 
     def _drop(self) -> None:

@@ -5,14 +5,16 @@ import threading
 import time
 from collections import deque
 
-from edge.chunk import Chunk
-from edge.errors import InputError
+from edge.chunk import Chunk, lost_columns
 from firmware_bridge.headset import Headset
 
 # Healthy links deliver in bursts up to 0.5 s apart. Samples this late are declared lost.
 _LATE_SECONDS = 1.0
 _SILENT_SECONDS = 1.25
 _RECONNECT_SECONDS = 3.0
+# Falling this far behind the clock at once is a loss that the counter has not seen, or that there is no counter for.
+_UNCOUNTED_SECONDS = 0.4
+_AHEAD_SECONDS = 0.3
 # After a silence, a backlog gets this long to arrive before the size of the gap is settled.
 _BACKLOG_SECONDS = 0.1
 _BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
@@ -34,14 +36,14 @@ class Watchdog:
         self._closing = threading.Event()
         self._connector: threading.Thread | None = None
         self._ready: deque[Chunk] = deque()
-        self._declared_lost = 0
+        self._declared_lost = self._overdrawn = self._delivered = 0
         self._same_stream = True
         self._attempts = 0
         if wait:
             self._reconnect()
         else:
             headset.connect()
-        self._heard = self._connected = time.monotonic()
+        self._heard = self._connected = self._began = time.monotonic()
 
     def read(self, wanted: int) -> Chunk:
         if self._ready:
@@ -54,8 +56,13 @@ class Watchdog:
         now = time.monotonic()
         if not len(chunk):
             return self._silence(now)
-        if self._declared_lost or not self._same_stream:
+        shortfall = now - self._heard - len(chunk) / self.rate
+        if self._declared_lost or not self._same_stream or shortfall > _UNCOUNTED_SECONDS:
             return self._resume(chunk)
+        self._delivered += len(chunk) - int(lost_columns(chunk.data).sum())
+        # An emulator can run faster than time, and then the clock is no judge.
+        if -shortfall > _AHEAD_SECONDS and self._delivered / self.rate < 1 + 1.5 * (now - self._began):
+            chunk = chunk.without_lost(round(-shortfall * self.rate))  # The counter restarted, or is garbled.
         # If the stream stopped during the nap, its last sample is older than this poll.
         self._heard = min(now, max(self._heard + 1.01 * len(chunk) / self.rate, now - _LONGEST_NAP))
         return chunk
@@ -98,11 +105,14 @@ class Watchdog:
         # Where the stream carried on, its counter has already opened the gap, but for whole turns of the counter.
         missing = (now - self._heard) * self.rate - sum(map(len, self._ready))
         period = (self._same_stream and self._headset.counter_period) or 1
-        owed = round(missing / period) * period - self._declared_lost
-        opened = first.leading_gap()
-        if owed < 0:
-            self._ready[0] = first.after(min(-owed, opened))
-        log.warning("Signal is back after %.1f s.", now - self._heard)
+        owed = round(missing / period) * period - self._declared_lost - self._overdrawn
+        self._ready[0] = first.without_lost(max(-owed, 0))
+        # Samples that were declared lost may have come after all. The next gap makes up for them.
+        self._overdrawn = (
+            max(-owed, 0) - (len(first) - len(self._ready[0])) if self._declared_lost or self._overdrawn else 0
+        )
+        if self._declared_lost:
+            log.warning("Signal is back after %.1f s.", now - self._heard)
         self._heard, self._declared_lost, self._attempts = now, 0, 0
         self._same_stream = self._connector is None
         return self._lost(max(owed, 0))
@@ -122,7 +132,7 @@ class Watchdog:
             self._attempts += 1
             try:
                 self._headset.connect()
-            except (InputError, OSError) as error:
+            except Exception as error:  # Whatever a vanishing port makes a driver raise, the next try may work.
                 if str(error) != reason:
                     log.warning("%s Still trying.", reason := str(error))
             else:

@@ -62,3 +62,8 @@ def main() -> None:
         sys.exit(2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not error.filename:
+            raise
+        print(f"Cannot use {error.filename}: {error.strerror}. Check the name and its permissions.", file=sys.stderr)
+        sys.exit(2)

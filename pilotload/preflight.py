@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.metadata
-import os
 import shutil
 import subprocess
 import time
@@ -137,11 +136,6 @@ def _disk(settings: Settings) -> Checks:
     from edge.recordings import recorder
 
     folder = recorder.destination(settings.record or Path()).parent
-    if not os.access(folder, os.W_OK):
-        yield Check(
-            "disk", FAILED, f"this user cannot write to {folder}", "Record elsewhere, or run as the service's user."
-        )
-        return
     hours = recorder.hours_of_space(folder, 16, 250)
     status = FAILED if hours < recorder.LEAST_HOURS else WARNING if hours < recorder.COMFORTABLE_HOURS else OK
     detail = f"{folder.resolve()} has room for {hours:,.1f} hours of 16 electrodes"

@@ -5,7 +5,10 @@ A format is one module, listed in `FORMATS`, with `recognises(head, path)` and `
 
 import importlib
 import struct
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from edge.errors import InputError
 from edge.recordings import limits
@@ -14,6 +17,7 @@ from edge.recordings.recording import Event, Recording
 __all__ = ["Event", "Recording", "read"]
 
 FORMATS = ("edf", "flight", "xdf", "through_mne", "openbci", "enobio", "delimited", "brainflow_file")
+_USUAL_STEP = (0.05, 2000)
 _HEAD_BYTES = 65_536
 
 
@@ -28,7 +32,7 @@ def read(path: str | Path, board: str | None = None) -> Recording:
                 recording: Recording = reader.read(path, board) if name == "brainflow_file" else reader.read(path)
                 if not recording.data.size:
                     raise InputError(f"{path} holds no samples. Check that the recording was started.")
-                return recording
+                return _with_doubts(recording.with_clock_read())
     except InputError:
         raise
     except OSError as error:
@@ -41,6 +45,16 @@ def read(path: str | Path, board: str | None = None) -> Recording:
         f"{path} is not a recording in a format that pilotload knows. "
         "Export it as EDF, or as CSV with a header: time, then the electrodes."
     )
+
+
+def _with_doubts(recording: Recording) -> Recording:
+    """Whatever the format, a wrong unit shows in the size of the signal."""
+    steps = np.abs(np.diff(recording.data[:, :20_000]))
+    typical = float(np.median(moving)) if (moving := steps[np.isfinite(steps) & (steps > 0)]).size else 1.0
+    if _USUAL_STEP[0] < typical < _USUAL_STEP[1]:
+        return recording
+    doubt = f"From sample to sample the signal moves by {typical:.2g} microvolts, which EEG does not. Check its unit."
+    return replace(recording, warnings=[*recording.warnings, doubt])
 
 
 def _head(path: Path) -> bytes:

@@ -88,6 +88,8 @@ def load(path: Path, first_line: int, delimiter: str, numeric: Sequence[int], ma
     if not numbers:
         raise InputError(f"{path} holds no samples. Check that the recording was started.")
     reader.columns.values = np.frombuffer(numbers).reshape(-1, len(numeric)).T
+    marked = set(reader.columns.labels)  # A marker that holds its value is one event.
+    reader.columns.labels = [(row, label) for row, label in reader.columns.labels if (row - 1, label) not in marked]
     return reader.columns
 
 

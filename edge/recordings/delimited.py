@@ -20,14 +20,16 @@ from edge.recordings.signals import eeg_rows, microvolts_per
 _TIME = re.compile(r"(time[ _-]?(?:stamps?)?|t|seconds|datetime)(?:[ _]*[(\[]?(s|sec|ms)[)\]]?)?")
 _MARKER = re.compile(r"(markers?|events?|triggers?|stim|annotations?|elements)[ _]?\d*|marker ?value ?int")
 _MOTION = re.compile(r"(?:mot\.)?acc(?:el|elerometer)?[ _.]?([xyz])")
-_UNIT = re.compile(r".*[(\[_ ]([uµμmn]?V)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r".*[(\[_ :=]([uµμmn]?V|(?:milli|micro|nano)?volts?)[)\]]?[\s,;]*", re.IGNORECASE)
+_NUMBERED = re.compile(r"eeg ?\d+")
+_SHORT_NAMES = {"cnt": "counter", "valid": "validation indicator"}
 _UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 _LEAST_RATE_HZ = 20
 
 
 def _is_header(cells: list[str]) -> bool:
     named = [cell for cell in cells if cell]
-    numbered = "eeg 1" in cells or sum(map(electrodes.is_site, cells)) > 1
+    numbered = any(map(_NUMBERED.fullmatch, cells)) or sum(map(electrodes.is_site, cells)) > 1
     return len(named) > 1 and (numbered or any(map(_TIME.fullmatch, cells)))
 
 
@@ -39,7 +41,7 @@ def read(path: Path) -> Recording:
     head = columns.head_of(path)
     line = head.find(_is_header) or 0
     names = head.cells(line)
-    lowered = [name.lower() for name in names]
+    lowered = [_SHORT_NAMES.get(name.lower(), name.lower()) for name in names]
     kind = _kind(lowered)
     time = next((column for column, name in enumerate(lowered) if _TIME.fullmatch(name)), None)
     markers = [column for column, name in enumerate(lowered) if _MARKER.fullmatch(name)]
@@ -64,7 +66,8 @@ def read(path: Path) -> Recording:
     notes = table.warnings
     rate = _rate(path, kind, " ".join(head.lines[:line]), stamps)
     data = values[: len(eeg)]
-    data *= _scales(path, [units[column] for column in eeg], data)[:, None]
+    above = next((text for text in head.lines[:line] if "unit" in text.lower() and _UNIT.fullmatch(text)), "")
+    data *= _scales(path, [units[c] if _UNIT.fullmatch(units[c]) else above or units[c] for c in eeg], data)[:, None]
     channels = [electrodes.tidy(text.restored(names[column])) for column in eeg]
     counter, rule = (column_of[extras[0]], OPEN_ENDED) if extras and kind == "Unicorn" else (None, None)
     if kind == "Unicorn":
@@ -94,7 +97,7 @@ def _kind(names: list[str]) -> str:
         return "Mind Monitor"
     if "eeg.counter" in names:
         return "Emotiv CSV"
-    if "eeg 1" in names and not any(map(_TIME.fullmatch, names)):
+    if any(map(_NUMBERED.fullmatch, names)) and {"battery level", "bat", "validation indicator"} & set(names):
         return "Unicorn"
     return "muse-lsl" if {"timestamps", "tp9", "af7"} <= set(names) else "CSV"
 
@@ -102,6 +105,8 @@ def _kind(names: list[str]) -> str:
 def _eeg_columns(path: Path, head: Head, line: int, taken: set[int | None], kind: str) -> list[int]:
     names = [re.sub(r"^EEG\.", "", name, flags=re.IGNORECASE) for name in head.cells(line)]
     eeg = [column for column in eeg_rows(names) if names[column] and column not in taken]
+    if kind == "Unicorn":
+        return [column for column, name in enumerate(names) if _NUMBERED.fullmatch(name.lower())]
     if not any(map(electrodes.is_site, names)):  # With no site named, a column of words is no electrode either.
         rows = map(head.cells, range(line + 1, len(head.lines)))
         below = next((cells for cells in rows if any(map(columns.is_number, cells))), [])
@@ -121,7 +126,14 @@ def _seconds(stamps: Floats, name: str) -> Floats:
 
 def _rate(path: Path, kind: str, preamble: str, stamps: Floats | None) -> float:
     if stated := re.search(r"sampl\w*[ _]?(?:rate|freq\w*)\W*(?:eeg_)?(\d+(?:[.,]\d+)?)", preamble, re.IGNORECASE):
-        return float(stated[1].replace(",", "."))
+        rate = float(stated[1].replace(",", "" if re.fullmatch(r"\d,\d{3}", stated[1]) else "."))
+        measured = rate if stamps is None else timeline.measured_rate(stamps[np.isfinite(stamps)])
+        if not 0.8 * rate < measured < 1.25 * rate:
+            raise InputError(
+                f"{path} states {rate:g} Hz, but its times give {measured:.4g}. If they are milliseconds, name the "
+                "column 'time (ms)'; otherwise correct the stated rate."
+            )
+        return rate
     if kind == "Unicorn":
         return 250.0
     if stamps is None:

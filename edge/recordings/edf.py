@@ -1,5 +1,6 @@
 """EDF, EDF+ and BDF, through edfio."""
 
+import re
 import warnings
 from collections import Counter
 from datetime import datetime
@@ -17,6 +18,7 @@ from edge.recordings.recording import Event, Recording
 from edge.recordings.signals import eeg_rows, microvolts_per
 
 MOTION_LABELS = ("Accel X", "Accel Y", "Accel Z")
+_TRIGGER = re.compile(r"status|trig(ger)?|trg|markers?|markervalueint|sti 014", re.IGNORECASE)
 _BDF_MAGIC = b"\xffBIOSEMI"
 
 
@@ -43,7 +45,7 @@ def read(path: Path) -> Recording:
         starts = _record_starts(edf, rate, per_record)
         limits.check_size(path, len(signals), starts[-1] + per_record if len(starts) else 0, rate)
         data = _samples(path, signals, starts, per_record, notes)
-        events = [Event(a.onset, a.text, a.duration or 0.0) for a in edf.annotations] + _status_events(edf)
+        events = [Event(a.onset, a.text, a.duration or 0.0) for a in edf.annotations] + _trigger_events(edf)
         start = _start(edf)
     axes = [s.data for s in edf.signals if s.label in MOTION_LABELS and s.physical_dimension == "g"]
     return Recording(
@@ -99,14 +101,16 @@ def _samples(path: Path, signals: list[Any], starts: Ints, per_record: int, note
     return data
 
 
-def _status_events(edf: Any) -> list[Event]:
-    """BioSemi's triggers: each step to a code other than zero in the low 16 bits of the Status signal."""
-    if "Status" not in edf.labels:
-        return []
-    status = edf.get_signal("Status")
-    codes = status.digital.astype(np.int64) & 0xFFFF
-    steps = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
-    return [Event(float(i / status.sampling_frequency), str(codes[i])) for i in steps]
+def _trigger_events(edf: Any) -> list[Event]:
+    """Each step to a code other than zero. BioSemi keeps the code in the low 16 bits of its Status signal."""
+    events = []
+    for signal in (signal for signal in edf.signals if _TRIGGER.fullmatch(signal.label.strip())):
+        is_status = signal.label.lower() == "status"
+        codes = signal.digital.astype(np.int64) & 0xFFFF if is_status else np.round(signal.data).astype(np.int64)
+        steps = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
+        if len(steps) < len(codes) / 8:  # More is an analogue signal.
+            events += [Event(float(i / signal.sampling_frequency), str(codes[i])) for i in steps]
+    return events
 
 
 def _start(edf: Any) -> datetime | None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -13,9 +13,10 @@ from edge.arrays import Floats
 from edge.errors import InputError
 from edge.recordings import limits
 from edge.recordings import xdf_chunks as xdf
-from edge.recordings.recorder import EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MOTION
+from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MOTION
 from edge.recordings.recording import Event, Recording
 
+_CLOCK_STEP_SECONDS = 2.0
 _SAMPLES_START = 9  # After the stream's number and the count of samples.
 
 
@@ -24,12 +25,15 @@ def recognises(head: bytes, _: Path) -> bool:
 
 
 def read(path: Path) -> Recording:
-    header, eeg_header, streams, notes = _scan(path)
-    rate = float(eeg_header.findtext("nominal_srate", ""))
-    channels = [label.text or "" for label in eeg_header.iter("label")]
-    eeg, motion, gaps = (
+    streams = _Streams(path)
+    streams.scan()
+    header, rate, channels = streams.header, streams.rate, streams.channels
+    notes = [f"Damaged stretches, which are read as gaps: {streams.damaged}."] * bool(streams.damaged)
+    if not streams.closed:
+        notes.append("The recording was not closed, as after a power cut. It is read to its last whole chunk.")
+    eeg, motion, gaps, clocks = (
         np.frombuffer(streams.numbers[stream], xdf.sample_type(width))
-        for stream, width in ((EEG, len(channels)), (MOTION, 3), (GAPS, 1))
+        for stream, width in ((EEG, len(channels)), (MOTION, 3), (GAPS, 1), (CLOCK, 2))
     )
     ends = np.concatenate([eeg["t"][-1:] * rate + 1, gaps["t"] * rate + gaps["values"][:, 0], [0]])
     length = round(ends.max())
@@ -39,7 +43,7 @@ def read(path: Path) -> Recording:
         rate,
         channels,
         events=sorted((Event(*marker) for marker in streams.strings[MARKERS]), key=lambda event: event.t),
-        start=datetime.fromisoformat(header["start"]) if header["start"] else None,
+        start=_start(header, clocks, notes),
         motion=_on_time_axis(motion, rate, length) if len(motion) else None,
         format="pilotload XDF",
         lost=length - len(eeg),
@@ -50,50 +54,61 @@ def read(path: Path) -> Recording:
 
 
 class _Streams:
-    def __init__(self) -> None:
+    def __init__(self, path: Path) -> None:
+        self._path, self._widths = path, {MOTION: 3, GAPS: 1, CLOCK: 2}
+        self.header: dict[str, Any] = {}
+        self.channels: list[str] = []
+        self.rate, self.closed, self.damaged = 0.0, False, 0
         self.numbers: dict[int, bytearray] = defaultdict(bytearray)
         self.strings: dict[int, list[tuple[float, str]]] = defaultdict(list)
 
+    def scan(self) -> None:
+        size = self._path.stat().st_size
+        with self._path.open("rb") as file:
+            file.seek(len(xdf.MAGIC))
+            while True:
+                all(self._take(*chunk) for chunk in xdf.whole_chunks(file, size))
+                if not xdf.skip_to_boundary(file):
+                    break
+                self.damaged += 1
+        if not self.header or not self.channels:
+            raise InputError(f"{self._path} ends inside its header, before any sample. Copy it again.")
 
-def _scan(path: Path) -> tuple[dict[str, Any], ElementTree.Element, _Streams, list[str]]:
-    header, eeg_header, streams, closed = None, None, _Streams(), False
-    widths = {MOTION: 3, GAPS: 1}
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        file.seek(len(xdf.MAGIC))
-        for tag, content in xdf.whole_chunks(file, size):
-            stream = int.from_bytes(content[:4], "little")
-            if tag == xdf.FILE_HEADER:
-                header = _header(path, content)
-            elif tag == xdf.STREAM_HEADER and stream == EEG:
-                eeg_header = ElementTree.fromstring(content[4:])
-                widths[EEG] = int(eeg_header.findtext("channel_count", ""))
-            elif tag == xdf.SAMPLES and not _add(streams, stream, widths.get(stream), content[_SAMPLES_START:]):
-                break
-            closed |= tag == xdf.STREAM_FOOTER
-        unread = size - file.tell()
-    if header is None or eeg_header is None:
-        raise InputError(f"{path} ends inside its header, before any sample. Copy it again.")
-    notes = (
-        [] if closed else ["The recording was not closed, as after a power cut. It is read to its last whole chunk."]
-    )
-    if unread > 2**16:
-        notes.append(f"The last {unread:,} bytes make no sense and were not read.")
-    return header, eeg_header, streams, notes
+    def _take(self, tag: int, content: bytes) -> bool:
+        """False for a chunk that is partly blank: after a power cut a file can be longer than what reached the card."""
+        stream, samples = int.from_bytes(content[:4], "little"), content[_SAMPLES_START:]
+        self.closed |= tag == xdf.STREAM_FOOTER
+        if tag == xdf.FILE_HEADER and not self.header:
+            self.header = _header(self._path, content)
+        elif tag == xdf.STREAM_HEADER and stream == EEG:
+            info = ElementTree.fromstring(content[4:])
+            self.channels, self.rate = (
+                [label.text or "" for label in info.iter("label")],
+                float(info.findtext("nominal_srate", "")),
+            )
+            self._widths[EEG] = len(self.channels)
+        elif tag == xdf.SAMPLES and stream in self._widths:
+            size = 9 + 8 * self._widths[stream]
+            if not samples or len(samples) % size or set(samples[::size]) != {8}:
+                return False
+            self.numbers[stream] += samples
+        elif tag == xdf.SAMPLES and stream in (MARKERS, ESTIMATES):
+            if samples[:1] != b"\x08" or b"\0" in samples[14:]:
+                return False
+            self.strings[stream].append(xdf.read_string(samples))
+        return True
 
 
-def _add(streams: _Streams, stream: int, width: int | None, samples: bytes) -> bool:
-    """False for a chunk whose end is blank: after a power cut a file can be longer than what reached the card."""
-    if width:
-        size = 9 + 8 * width
-        if not samples or len(samples) % size or samples[-size] != 8:
-            return False
-        streams.numbers[stream] += samples
-    elif samples.endswith(b"\0"):
-        return False
-    else:
-        streams.strings[stream].append(xdf.read_string(samples))
-    return True
+def _start(header: dict[str, Any], clocks: Any, notes: list[str]) -> datetime | None:
+    """A Pi's clock is often set only after the recording has begun. The latest setting is believed."""
+    if not header["start"]:
+        return None
+    start, (monotonic, unix) = datetime.fromisoformat(header["start"]), clocks["values"].T
+    step = (unix[-1] - unix[0]) - (monotonic[-1] - monotonic[0]) if len(unix) else 0.0
+    if abs(step) < _CLOCK_STEP_SECONDS:
+        return start
+    notes.append(f"The clock was moved by {step:+,.0f} s during the recording. The start is given on the new clock.")
+    return start + timedelta(seconds=step)
 
 
 def _header(path: Path, content: bytes) -> dict[str, Any]:

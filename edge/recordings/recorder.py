@@ -2,9 +2,11 @@
 
 import json
 import logging
+import os
 import re
 import shutil
 import struct
+import time
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from edge.arrays import Mask
+from edge.atomic import check_folder
 from edge.chunk import Chunk, Source
 from edge.errors import InputError
 from edge.estimate import Estimate
@@ -19,7 +22,7 @@ from edge.recordings import xdf_chunks as xdf
 from edge.recordings.journal import Journal
 
 FORMAT_VERSION = 1
-EEG, MOTION, MARKERS, ESTIMATES, GAPS = range(1, 6)
+EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK = range(1, 7)
 LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
 log = logging.getLogger("pilotload")
@@ -27,13 +30,13 @@ log = logging.getLogger("pilotload")
 
 def destination(path: Path) -> Path:
     """The file to create. In a folder it takes the next number, since a Pi's clock cannot be trusted."""
+    check_folder(path if os.access(path / ".", os.X_OK) and path.is_dir() else path.parent)
     if path.is_dir():
+        check_folder(path)
         taken = (re.match(r"flight-(\d+)", entry.name) for entry in path.iterdir())
         return path / f"flight-{1 + max((int(found[1]) for found in taken if found), default=0):04d}.xdf"
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and a recording is never overwritten. Give a new name, or a folder.")
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Create it, or record somewhere else.")
     return path
 
 
@@ -47,7 +50,7 @@ class Recorder:
 
     def __init__(self, path: Path, source: Source, header: dict[str, Any]) -> None:
         self.path = destination(path)
-        self._rate, self._electrodes = source.rate, len(source.channels)
+        self._rate, self._electrodes, self._live = source.rate, len(source.channels), source.live
         hours = self.hours_left()
         if hours < LEAST_HOURS:
             raise InputError(f"{self.path.parent} has room for only {60 * hours:.0f} minutes. Free some space.")
@@ -96,6 +99,9 @@ class Recorder:
         parts += [self._counted(MARKERS, 1, xdf.string(MARKERS, times[i], label)) for i, label in chunk.markers]
         if self._seconds >= self._next_boundary:
             self._next_boundary = self._seconds + _BOUNDARY_SECONDS
+            if self._live:
+                clocks = np.array([[time.monotonic()], [time.time()]])
+                parts.append(self._counted(CLOCK, 1, xdf.numbers(CLOCK, times[-1:], clocks)))
             parts.append(xdf.chunk(xdf.BOUNDARY, xdf.BOUNDARY_BYTES))
         self._journal.append(b"".join(parts))
 
@@ -137,4 +143,5 @@ def _stream_headers(source: Source) -> dict[int, dict[str, Any]]:
         MARKERS: stream("Markers", ["label"], "", 0),
         ESTIMATES: stream("Estimates", ["json"], "", 0),
         GAPS: stream("Gaps", ["lost"], "samples", 0),
+        CLOCK: stream("Clock", ["monotonic", "unix"], "seconds", 0),
     }

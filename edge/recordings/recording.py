@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from edge.chunk import lost_columns
 
 # As MNE marks samples that were never acquired.
 GAP_LABEL = "BAD_ACQ_SKIP"
+CLOCK_PREFIX = "pilotload clock "
 
 
 class Event(NamedTuple):
@@ -57,7 +58,9 @@ class Recording:
         names = electrodes.parse(channels)
         all_there = set(map(electrodes.key, names)) <= set(map(electrodes.key, self.channels))
         named_by_file = self.names_given and len(names) != len(self.channels)
-        if (all_there and self.names_given) or named_by_file or len(names) > len(self.channels):
+        keys = [electrodes.key(name) for name in self.channels]
+        moved = any(key in keys and keys.index(key) != row for row, key in enumerate(map(electrodes.key, names)))
+        if ((all_there or moved) and self.names_given) or named_by_file or len(names) > len(self.channels):
             remedy = "Choose among those, or give a new name for every one."
             return self.pick(electrodes.locate(names, self.channels, holder, "--channels", remedy))
         return replace(self.pick(range(len(names))), channels=list(names), names_given=True)
@@ -73,6 +76,14 @@ class Recording:
         from edge.recordings.through_mne import from_raw
 
         return from_raw(raw)
+
+    def with_clock_read(self) -> "Recording":
+        """For formats that cannot hold the start, or its zone, and carry it as a marker."""
+        stated = [event for event in self.events if event.label.startswith(CLOCK_PREFIX)]
+        if not stated:
+            return self
+        start = datetime.fromisoformat(stated[0].label.removeprefix(CLOCK_PREFIX)) - timedelta(seconds=stated[0].t)
+        return replace(self, start=start, events=[event for event in self.events if event not in stated])
 
     def gaps(self) -> list[Event]:
         edges = np.flatnonzero(np.diff(lost_columns(self.data), prepend=False, append=False)) / self.rate

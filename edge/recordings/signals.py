@@ -14,7 +14,8 @@ _MICROVOLTS_PER = {
 }  # fmt: skip
 _NOT_EEG = re.compile(
     r"(ecg|ekg|\w?eog|emg|resp|temp|sao2|spo2|pleth|ppg|gsr|eda|pol\b|status|trig|trg|stim?\b|mark|event|acc|gyro"
-    r"|aux|right aux|ext\b|count|batt|time|sample|index|packet|valid)",
+    r"|aux|right aux|ext\b|count|batt|time|sample|index|packet|valid"
+    r"|(label|class|condition|subject|person|participant|session|trial|id)\b)",
     re.IGNORECASE,
 )
 _EAR_REFERENCE = re.compile(r"(EEG[\s_.]+)?[AM][12](-.*)?", re.IGNORECASE)
@@ -29,7 +30,7 @@ def microvolts_per(unit: str) -> float | None:
 
 def is_other(label: str) -> bool:
     """Whether a signal that its file calls EEG is, by its name, something else."""
-    return _NOT_EEG.match(label.strip()) is not None
+    return _NOT_EEG.match(re.sub(r"^EEG[\s_.]+", "", label.strip(), flags=re.IGNORECASE)) is not None
 
 
 def numbered(count: int) -> list[str]:
@@ -46,7 +47,8 @@ def eeg_rows(labels: Sequence[str]) -> list[int]:
     return [
         row
         for row, label in enumerate(labels)
-        if electrodes.is_site(label) or (label.upper().startswith("EEG ") and not _EAR_REFERENCE.fullmatch(label))
+        if electrodes.is_site(label)
+        or (label.upper().startswith("EEG ") and not _EAR_REFERENCE.fullmatch(label) and not is_other(label))
     ]
 
 

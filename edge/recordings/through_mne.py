@@ -1,5 +1,6 @@
 """BrainVision, EEGLAB, FIF and NEDF, which MNE reads; and the way to and from its Raw."""
 
+import re
 import warnings
 from dataclasses import replace
 from datetime import UTC
@@ -15,6 +16,7 @@ from edge.recordings.recording import Event, Recording
 from edge.recordings.signals import is_other
 
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_BREAK = re.compile("New Segment|boundary|BAD boundary")
 _READERS = {"BrainVision": "brainvision", "EEGLAB": "eeglab", "FIF": "fif", "NEDF": "nedf"}
 
 
@@ -60,6 +62,8 @@ def read(path: Path) -> Recording:
     # Only NEDF and FIF keep UTC. MNE marks the others' local time as UTC too.
     start = recording.start and (recording.start if kind in ("NEDF", "FIF") else recording.start.replace(tzinfo=None))
     notes = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
+    if breaks := [event.t for event in recording.events if event.t > 0 and _BREAK.match(event.label)]:
+        notes.append(f"The recording was paused or cut at {breaks[0]:g} s, so later times do not follow the clock.")
     return replace(recording, format=kind, start=start, warnings=notes)
 
 

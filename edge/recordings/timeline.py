@@ -1,5 +1,6 @@
 """A true time axis for stored rows, from time stamps that jitter and packet counters that wrap or restart."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,6 +36,8 @@ USUAL_RATES = (
 )
 # Stamps taken on arrival wander by this much even when nothing is lost.
 _WANDER_SECONDS = 0.15
+_LEAST_GAP_SECONDS = 0.03
+_DRIFT_SECONDS = 2.0
 _LOOK_SECONDS = 2.0
 _RATE_TOLERANCE = 0.01
 
@@ -45,7 +48,9 @@ def measured_rate(stamps: Floats) -> float:
     if not len(steps):
         return 0.0
     unbroken = np.cumsum(np.append(0, steps[abs(steps) <= max(1.0, 20 * np.median(steps))]))
-    stride = max(1, min(2048, len(unbroken) // 8))
+    # Short stretches hold fewer small gaps, but only long ones average bursts out.
+    even = len(unbroken) > 1 and np.median(steps) > 0.5 * unbroken[-1] / len(unbroken)
+    stride = max(1, min(240 if even else 2048, len(unbroken) // 8))
     seconds = float(np.median(unbroken[stride:] - unbroken[:-stride])) if len(unbroken) > 1 else 0.0
     return stride / seconds if seconds > 0 else 0.0
 
@@ -67,8 +72,9 @@ def lay_out(
     labels: list[tuple[int, str]],
     counter: Floats | None = None,
     rule: CounterRule | None = None,
+    timed: Sequence[tuple[float, str]] = (),
 ) -> Recording:
-    """`stored` with its gaps opened, and with `labels` (row, text) added as events."""
+    """`stored` with its gaps opened, and with `labels` (row, text) and `timed` (stamp, text) added as events."""
     rate, rows, notes = stored.rate, stored.data.shape[1], list(stored.warnings)
     limits.check_size(path, len(stored.data), rows, rate)
     if stamps is not None and not np.isfinite(stamps).all():
@@ -85,10 +91,11 @@ def lay_out(
             f"the longest lasts {skipped.max() / rate:.2f} s."
         )
     if stamps is not None and places[-1] > 20 * rate:
-        ratio = measured_rate(stamps) / measured_rate(places / rate)
-        if abs(ratio - 1) > 0.02:
+        drift = stamps[-1] - stamps[0] - places[-1] / rate
+        if abs(drift) > _DRIFT_SECONDS:
             notes.append(
-                f"The time stamps give {ratio * rate:.1f} Hz, not the {rate:g} Hz that is used. Trust times less."
+                f"At {rate:g} Hz the samples span {abs(drift):,.1f} s {'less' if drift > 0 else 'more'} than their "
+                "time stamps do. Alignment with a log or a sheet is off by up to that much."
             )
 
     def spread(values: Floats) -> Floats:
@@ -99,6 +106,10 @@ def lay_out(
         return on_axis
 
     events = [Event(float(places[min(row, rows - 1)] / rate), label) for row, label in labels]
+    if timed and stamps is not None:
+        rising, moments = np.maximum.accumulate(stamps), np.array([moment for moment, _ in timed])
+        times = np.interp(moments, rising, places / rate) + moments - moments.clip(rising[0], rising[-1])
+        events += [Event(float(t), label) for t, (_, label) in zip(times, timed, strict=True)]
     motion = None if stored.motion is None else spread(stored.motion)
     return replace(
         stored,
@@ -120,6 +131,17 @@ def _skipped(counter: Floats, rule: CounterRule) -> Ints:
     return np.asarray(np.maximum(packets - 1, 0) * rule.samples_per_packet)
 
 
+def _wander(lag: Floats, rate: float) -> float:
+    """Without a counter, the least gap that stands out from how the lag moves between one second and the next."""
+    second = max(1, round(rate))
+    if len(lag) < 10 * second:
+        return _WANDER_SECONDS
+    least = lag[: len(lag) // second * second].reshape(-1, second).min(axis=1)
+    return float(
+        np.clip(16 * np.quantile(abs(np.diff(least)), 0.4), max(_LEAST_GAP_SECONDS, 2 / rate), _WANDER_SECONDS)
+    )
+
+
 def _reconciled(stamps: Floats, counted: Ints, rate: float, period: int | None, notes: list[str]) -> Ints:
     """A counter knows short gaps best. A long one must also show as a lasting step in the stamps' lag."""
     lag = stamps - np.arange(len(stamps)) / rate
@@ -129,11 +151,12 @@ def _reconciled(stamps: Floats, counted: Ints, rate: float, period: int | None, 
         return np.round(steps * rate).astype(np.int64)  # Stamps this even are a sample clock.
     skipped = np.where(counted <= short, counted, 0)
     lag -= np.cumsum(skipped) / rate
+    wander = _WANDER_SECONDS if period else _wander(lag, rate)
     since = restarts = setbacks = 0
-    for row in np.flatnonzero((abs(steps) > _WANDER_SECONDS) | (counted > short)).tolist():
+    for row in np.flatnonzero((abs(steps) > wander) | (counted > short)).tolist():
         # The last sample of a burst arrives on time, so the least lag nearby is the true one.
         missing = (lag[row : row + look].min() - lag[max(since, row - look) : row].min()) * rate
-        if missing > short:
+        if missing > wander * rate:
             by_counter = counted[row] + ((period and round((missing - counted[row]) / period) * period) or 0)
             skipped[row] = (
                 by_counter if counted[row] and abs(by_counter - missing) < short else min(round(missing), 2**52)

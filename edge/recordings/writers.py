@@ -5,6 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from edge import atomic, text
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.recordings.edf import MOTION_LABELS
-from edge.recordings.recording import GAP_LABEL, Recording
+from edge.recordings.recording import CLOCK_PREFIX, GAP_LABEL, Event, Recording
 
 _COARSEST_MICROVOLTS = 0.5
 _CSV_BATCH = 10_000
@@ -42,12 +43,17 @@ def _write_csv(path: Path, columns: list[str], rows: Iterable[Sequence[str]]) ->
 
 def write_recording(recording: Recording, path: Path) -> list[str]:
     """In the format that the name ends in. Returns warnings."""
-    if path.suffix.lower() == ".csv":
+    warnings = ["The file does not name its electrodes, so the names written are a guess. Give --channels."]
+    warnings *= not recording.names_given
+    is_csv, start = path.suffix.lower() == ".csv", recording.start
+    if start and is_csv != bool(start.tzinfo):  # EDF has no zone, and a CSV's Unix times need one.
+        recording = replace(recording, events=[Event(0.0, CLOCK_PREFIX + start.isoformat()), *recording.events])
+    if is_csv:
         _write_csv(path, *_csv_rows(recording))
-        return []
+        return warnings
     if path.suffix.lower() not in (".edf", ".bdf"):
         raise InputError(f"Cannot tell the format from the name {path}. End it in .edf, .bdf or .csv.")
-    return _write_edf(recording, path)
+    return warnings + _write_edf(recording, path)
 
 
 def _csv_rows(recording: Recording) -> tuple[list[str], Iterable[list[str]]]:
@@ -55,7 +61,9 @@ def _csv_rows(recording: Recording) -> tuple[list[str], Iterable[list[str]]]:
     rate, length = recording.rate, recording.data.shape[1]
     markers = defaultdict(list)
     for event in recording.events:
-        markers[min(max(round(event.t * rate), 0), length - 1)].append(event.label)
+        edges = [(event.t, f"start: {event.label}"), (event.t + event.duration, f"end: {event.label}")]
+        for t, label in edges if event.duration else [event[:2]]:
+            markers[min(max(round(t * rate), 0), length - 1)].append(label)
     said = {math.ceil(estimate["t"] * rate) - 1: estimate for estimate in recording.estimates}
     keys = ["state", "level", "index"] if said else []
     signals = [recording.data, *([] if recording.motion is None else [recording.motion])]

@@ -6,7 +6,6 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyxdf
 
 from edge import electrodes
@@ -46,14 +45,13 @@ def read(path: Path) -> Recording:
         other_signals=[channel.get("label", "") for row, channel in enumerate(channels) if row not in rows],
         warnings=notes,
     )
-    rising = np.maximum.accumulate(stamps)
-    labels = sorted(
-        (int(np.searchsorted(rising, t - 0.5 / stored.rate)), " ".join(map(str, marker)))
+    markers = sorted(
+        (float(t), " ".join(map(str, marker)))
         for stream in streams
         if _field(stream, "channel_format") == "string" or "marker" in _field(stream, "type").lower()
         for t, marker in zip(stream["time_stamps"], stream["time_series"], strict=True)
     )
-    return timeline.lay_out(path, stored, stamps, labels)
+    return timeline.lay_out(path, stored, stamps, [], timed=markers)
 
 
 def _field(stream: Any, name: str) -> str:

@@ -1,5 +1,6 @@
 """The parts of the XDF 1.0 container that pilotload writes, and reads back without a loop over samples."""
 
+import mmap
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -52,12 +53,12 @@ def numbers(stream: int, times: Floats, values: Floats) -> bytes:
 
 
 def string(stream: int, t: float, value: str) -> bytes:
-    encoded = value.encode(errors="replace")
+    encoded = value.replace("\0", "").encode(errors="replace")
     return chunk(SAMPLES, _length(1) + struct.pack("<Bd", 8, t) + _length(len(encoded)) + encoded, stream)
 
 
 def read_string(samples: bytes) -> tuple[float, str]:
-    return struct.unpack_from("<d", samples, 1)[0], samples[14:].decode()
+    return struct.unpack_from("<d", samples, 1)[0], samples[14:].decode(errors="replace")
 
 
 def whole_chunks(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
@@ -70,3 +71,12 @@ def whole_chunks(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
             file.seek(start)
             return
         yield int.from_bytes(file.read(2), "little"), file.read(length - 2)
+
+
+def skip_to_boundary(file: BinaryIO) -> bool:
+    """After damage, go on from the end of the next boundary chunk. False if there is none."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        found = content.find(BOUNDARY_BYTES, file.tell())
+    if found >= 0:
+        file.seek(found + len(BOUNDARY_BYTES))
+    return found >= 0

@@ -8,7 +8,7 @@ from edge.filters import biquad, forget
 from edge.jit import kernel
 from edge.simd import WIDTH, lanes, larger, load, splat, store
 from edge.spec import SignalSpec
-from edge.stages.verdicts import FLAT, GOOD, MOVEMENT, MUSCLE
+from edge.stages.verdicts import FLAT, GAP, GOOD, MOVEMENT, MUSCLE
 
 _MUSCLE_FROM_HZ = 30.0
 _PEAK, _POWER, _FAST_POWER = range(3)
@@ -36,6 +36,10 @@ class Gate:
         self._window_hops = spec.window_hops
         self._verdicts, self._fresh = verdicts, fresh
         self.standing = np.zeros(count, np.uint8)
+
+    def hold_off(self) -> None:
+        """Pass no window until the later stages, which were just rebuilt, have seen a whole one."""
+        self.standing[:], self._hops_to_clear[:] = GAP, self._window_hops
 
     def push(self, block: Floats, jolted: bool) -> int:
         """Return how many electrodes are bad somewhere in the window."""

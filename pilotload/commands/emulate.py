@@ -19,7 +19,7 @@ def emulate(
     loop: Annotated[bool, Option("--loop", help="Start again at the end, instead of falling silent.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Pretend to be a Cyton on a serial port, to rehearse without a headset."""
+    """Pretend to be a Cyton on a serial port, to rehearse without a headset. Each run hears it from the top."""
     from edge import electrodes, recordings
     from firmware_bridge import cyton
     from firmware_bridge.emulator import Emulator
@@ -35,7 +35,7 @@ def emulate(
     picks = electrodes.locate(names, recording.channels, str(file), "--channels", "Choose among those.")
     board = "cyton_daisy" if daisy else "cyton"
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with Emulator(recording.pick(picks), daisy=daisy, speed=speed, loop=loop, link=link) as emulator:
+    with Emulator(recording.pick(picks), daisy=daisy, speed=speed, loop=loop, rewind=True, link=link) as emulator:
         if as_json:
             print(json.dumps({"board": board, "port": emulator.port, "channels": names}), flush=True)
         else:

@@ -26,6 +26,7 @@ def run(
     resume: Annotated[Path | None, Option(help="Keep the calibration here, for a restart after a crash.")] = None,
     record: Annotated[Path | None, Option(help="Record to this new XDF file, or into this folder.")] = None,
     duration: live.Duration = None,
+    end_after_silence: Annotated[float | None, Option(metavar="SECONDS", help="Then end, with exit code 3.")] = None,
     as_json: Annotated[bool | None, Option("--json", help="Print one line of JSON for each hop.")] = None,
     serve: live.Serve = None,
     listen: live.Listen = None,

@@ -1,15 +1,18 @@
 """The folder that goes to the Pi."""
 
 import hashlib
+import logging
 import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from edge.boards import BUILD_INSTRUCTIONS, board_name
 from edge.calibration import Calibration
 from edge.errors import InputError
 from edge.monitor import Monitor
+from firmware_bridge import cyton_serial
 from firmware_bridge.udp_outlet import host_and_port
 from pilotload.deployment import wheels
 from pilotload.live import sources
@@ -23,6 +26,7 @@ _STATE = Path("/var/lib/pilotload")
 _HEADING = (
     "# pilotload's settings, under the names of the flags of 'pilotload run'. Restart the service after a change.\n"
 )
+log = logging.getLogger("pilotload")
 
 
 def for_the_pi(settings: Settings) -> Settings:
@@ -30,8 +34,11 @@ def for_the_pi(settings: Settings) -> Settings:
     return replace(
         settings,
         model="model.onnx" if settings.model else None,
-        port=settings.port or ("/dev/ttyUSB0" if "cyton" in (settings.board or "").lower() else None),
+        port=settings.port or ("/dev/cyton" if "cyton" in (settings.board or "").lower() else None),
         wait=True,
+        duration=None,
+        # The service then starts again, so a Pi left on gives each wearer a new file and a new calibration.
+        end_after_silence=settings.end_after_silence or 1800.0,
         record=_STATE / "flights",
         resume=Path("/run/pilotload/calibration.json"),
         save_calibration=_STATE / "last-calibration.json",
@@ -47,10 +54,18 @@ def write_files(settings: Settings, folder: Path) -> Settings:
         raise InputError("A bundle needs a model and a headset, as in --model cyton --board cyton. Give both.")
     sources.check_one_source(settings)
     alert_rules(settings)
+    if settings.udp:
+        host_and_port(settings.udp, "--udp")
     model, there = load_model(settings.model), for_the_pi(settings)
     if settings.board:
         headset = sources.find_headset(there)
-        Monitor(model, headset.rate, headset.channels, settings.baseline or 60, source=headset.name)
+        Monitor(
+            model,
+            headset.rate,
+            headset.channels,
+            60 if settings.baseline is None else settings.baseline,
+            source=headset.name,
+        )
     (folder / "model.onnx").write_bytes(model.content)
     (folder / "pilotload.toml").write_bytes((_HEADING + there.to_toml()).encode())
     if settings.maneuvers:
@@ -74,6 +89,8 @@ def build(settings: Settings, target: Path, pythons: list[str], machine: str) ->
     with tempfile.TemporaryDirectory(dir=target.resolve().parent, prefix=".pilotload-") as scratch:
         (folder := Path(scratch, "bundle")).mkdir()
         there = write_files(settings, folder)
+        if settings.board and machine == "aarch64" and board_name(settings.board) not in cyton_serial.BOARDS:
+            log.warning("On the Pi, %s needs BrainFlow built from source: %s", settings.board, BUILD_INSTRUCTIONS)
         (folder / "wheels").mkdir()
         own = wheels.write_own_wheel(folder / "wheels")
         for python in pythons:

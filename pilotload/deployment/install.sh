@@ -52,7 +52,7 @@ fi
 
 if [ -z "$root" ]; then
     udevadm control --reload
-    udevadm trigger --action=add --subsystem-match=usb-serial
+    udevadm trigger --action=add --subsystem-match=usb-serial --subsystem-match=tty
     systemctl daemon-reload
     systemctl enable --now pilotload.service
     sync

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import sys
 from contextlib import ExitStack
 from dataclasses import fields
@@ -45,11 +46,15 @@ def fly(settings: Settings, *, needs_model: bool) -> None:
         systemd.attach(session)
         if session.recorder:
             log.info("Recording to %s.", session.recorder.path)
+        most_silence = settings.end_after_silence or math.inf
+        session.taps.append(lambda _: session.stop() if session.silent_seconds > most_silence else None)
         session.run(settings.duration)
         _summarise(session, settings)
     keeping.keep(settings, None)
     if session.recorder and session.recorder.dropped:
         sys.exit(1)
+    if session.silent_seconds > most_silence:
+        sys.exit(3)
 
 
 def alert_rules(settings: Settings) -> AlertRules:

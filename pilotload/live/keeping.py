@@ -57,5 +57,11 @@ def check_destinations(settings: Settings) -> None:
     """A slip of the hand must not put a calibration over a recording."""
     for path in filter(None, (settings.resume, settings.save_calibration)):
         atomic.check_writable(path)
+        others = [
+            settings.record,
+            *([settings.calibration, settings.save_calibration] if path is settings.resume else []),
+        ]
+        if path.resolve() in [other.resolve() for other in others if other]:
+            raise InputError(f"{path} is given for two purposes. Give each its own file.")
         if path.exists() and path.stat().st_size and not _is_ours(path):
             raise InputError(f"{path} exists and is not a calibration. Give another name.")

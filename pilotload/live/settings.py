@@ -35,6 +35,7 @@ class Settings:
     resume: Path | None = None
     record: Path | None = None
     duration: float | None = None
+    end_after_silence: float | None = None
     as_json: bool = False
     serve: bool = False
     listen: str = "127.0.0.1:8080"
@@ -63,6 +64,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.duration is not None and not 0 < self.duration < math.inf:
             raise InputError(f"--duration is {self.duration:g}. Give a number of seconds above 0.")
+        if self.end_after_silence is not None and not self.end_after_silence > 0:
+            raise InputError("--end-after-silence needs a number of seconds above 0. Correct it.")
         if self.token is not None and not (len(self.token) >= 8 and self.token.isascii() and self.token.isprintable()):
             raise InputError("The token needs 8 or more ASCII characters. Give a longer one, or none for a random one.")
         for option in self.board_options:

@@ -7,8 +7,10 @@ from mne.time_frequency import tfr_array_morlet
 from numpy.testing import assert_allclose
 from pyriemann.tangentspace import TangentSpace
 from scipy import signal, stats
+from sklearn.linear_model import Ridge
 
 from edge.features import Features
+from edge.features.power import RIDGE
 from edge.features.tangent import SHRINKAGE
 from edge.simd import lanes
 from tests.support import SIX
@@ -130,3 +132,23 @@ def test_any_subset_computes_the_same_values(recipe):
         columns = np.sort(np.random.default_rng(seed).choice(len(spec.features), 4, replace=False))
         some = computed(spec.keeping(tuple(spec.features[column] for column in columns)))
         assert some == pytest.approx({feature: everything[feature] for feature in some})
+
+
+def test_local_power_is_the_residual_of_a_regression_on_the_baseline():
+    spec, baseline = (
+        spec_of("default"),
+        (RANDOM.normal(size=(6, 6)) + 3 * np.eye(6)) @ RANDOM.normal(size=(6, 128 * 20)),
+    )
+    ours = computed(spec, "power", [hops(spec, baseline)])
+    for band, edges in spec.families["power"]["bands"].items():
+        both = signal.sosfilt(signal.butter(4, edges, "bandpass", fs=128, output="sos"), np.hstack([baseline, DATA]))
+        past, window = both[:, : 128 * 20], both[:, -256:]
+        ridge = RIDGE * (past**2).sum() / 6
+        for e in range(6):
+            others = np.arange(6) != e
+            weights = Ridge(ridge, fit_intercept=False).fit(past[others].T, past[e]).coef_
+            variance = (((past[e] - weights @ past[others]) ** 2).sum() + ridge * (1 + weights @ weights)) / past.shape[
+                1
+            ]
+            expected = np.mean((window[e] - weights @ window[others]) ** 2) / variance**2
+            assert ours[f"local {band}", e] == pytest.approx(np.log(expected), abs=1e-5)

@@ -129,3 +129,25 @@ def test_a_stalled_card_blocks_nobody_and_drops_only_past_the_backlog(tmp_path, 
     freed.set()
     log.close()
     assert (log.dropped, log.problem, (tmp_path / "a").read_bytes()) == (2, None, b"0123456789" * 10)
+
+
+def test_damage_in_the_middle_costs_only_its_own_stretch(tmp_path):
+    data = eeg(60)
+    content = bytearray(
+        record(tmp_path / "a.xdf", pilotload.Recording(data, 250, SIX, [pilotload.Event(1, "")])).read_bytes()
+    )
+    content[300_000:316_000] = bytes(16_000)
+    (tmp_path / "a.xdf").write_bytes(content)
+    back = pilotload.read(tmp_path / "a.xdf")
+    kept = ~np.isnan(back.data[0])
+    assert (back.duration, kept.mean() > 0.7, "Damaged" in back.warnings[0]) == (60, True, True)
+    assert_array_equal(back.data[:, kept], data[:, kept])
+
+
+def test_a_clock_that_is_set_during_the_flight_dates_it(tmp_path, monkeypatch):
+    source = Player(pilotload.Recording(eeg(30), 250, SIX), "test")
+    source.live = True
+    session, now = Session(source, None, Recorder(tmp_path / "a.xdf", source, {})), time.time
+    monkeypatch.setattr(time, "time", lambda: now() + 86_400 * (session.seconds > 10))
+    session.run()
+    assert pilotload.read(tmp_path / "a.xdf").start.timestamp() == pytest.approx(now() + 86_400, abs=60)

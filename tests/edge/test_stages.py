@@ -18,7 +18,7 @@ from edge.stages.smooth import Smoother
 from tests.support import SIX, eeg
 from training.recipe import load_recipe
 
-SPEC = load_recipe("default").signal_spec(tuple(SIX), True)
+SPEC = load_recipe("reference").signal_spec(tuple(SIX), True)
 GOOD = np.zeros(6, np.uint8)
 
 
@@ -109,7 +109,7 @@ def test_the_reference_is_the_mean_of_the_baselines_windows():
         collector.judge(not bad)
     path.calibrate(collector.result())
     assert collector.seconds == 10
-    assert_allclose(path.reference, windows_of(SPEC, eeg(10)).mean(axis=0), atol=1e-6)
+    assert_allclose(path.reference.mean, windows_of(SPEC, eeg(10)).mean(axis=0), atol=1e-6)
 
 
 def test_smoother_is_an_exponential_average_of_log_probabilities():

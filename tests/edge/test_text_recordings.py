@@ -127,7 +127,7 @@ def test_converted_files_keep_signal_gaps_markers_and_estimates(flown, tmp_path,
     back = pilotload.read(tmp_path / name)
     assert_allclose(back.data[:, :2575], flown.data, atol=0.01)
     assert np.isnan(back.data[:, 2575:]).all()
-    assert (back.channels, back.start.replace(tzinfo=UTC), back.motion.shape[0]) == (SIX, flown.start, 3)
+    assert (back.channels, back.start, back.motion.shape[0]) == (SIX, flown.start, 3)
     assert (2.0, "=1+1", 0) in back.events
     if name == "a.csv":
         assert ",'=1+1," in (tmp_path / name).read_text()
@@ -194,3 +194,33 @@ def test_claims_past_the_limits_are_refused_under_a_memory_cap(tmp_path, make):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30)),
     )
     assert (done.returncode, "Traceback" in done.stderr, "memory" in done.stderr) == (2, False, False), done.stderr
+
+
+def test_small_losses_are_found_in_jittered_stamps_and_leave_the_rate_alone(tmp_path):
+    true = np.flatnonzero(np.arange(15_000) % 1000 >= 25)
+    stamps = true / 250 + np.random.default_rng(0).uniform(0, 0.004, len(true))
+    np.savetxt(
+        tmp_path / "a.csv",
+        np.column_stack([stamps, eeg(60)[:2, true].T]),
+        delimiter=",",
+        header="time,Fz,Cz",
+        comments="",
+    )
+    recording = pilotload.read(tmp_path / "a.csv")
+    assert recording.rate == 250
+    assert [gap.duration for gap in recording.gaps()] == pytest.approx([0.1] * 14, abs=0.01)
+
+
+def test_timed_markers_keep_their_time_inside_gaps_and_outside_the_signal():
+    stamps = 100 + np.flatnonzero(np.arange(10_000) // 2500 != 1) / 250
+    stored = pilotload.Recording(np.ones((1, len(stamps))), 250, ["Cz"])
+    laid = timeline.lay_out("a", stored, stamps, [], timed=[(90, "a"), (115, "b"), (150, "c")])
+    assert [event.t for event in laid.events] == pytest.approx([-10, 15, 50])
+
+
+def test_a_mistyped_electrode_never_renames_the_others():
+    recording = pilotload.Recording(np.eye(3), 250, ["Fz", "Cz", "Pz"])
+    assert recording.wired("Pz,Fz", "a").data.argmax(axis=1).tolist() == [2, 0]
+    assert recording.wired("C3,Cz,C4", "a").channels == ["C3", "Cz", "C4"]
+    with pytest.raises(pilotload.InputError, match="no electrode Fx"):
+        recording.wired("Pz,Cz,Fx", "a")

@@ -55,5 +55,14 @@ def test_real_eeg_through_the_driver_gives_the_files_estimates(eegmat, name, tol
     assert_allclose(*indices.T, atol=tolerance)
 
 
+@pytest.mark.parametrize("driver", [BrainFlowBoard, SerialCyton])
+def test_a_daisy_is_not_read_as_a_plain_cyton(driver):
+    with (
+        Emulator(pilotload.Recording(np.ones((16, 9)), 125, []), daisy=True) as emulator,
+        pytest.raises(pilotload.InputError, match="Daisy fitted"),
+    ):
+        driver("cyton", emulator.port).connect()
+
+
 def test_board_names_are_forgiving():
     assert {board_name(name) for name in ("Muse-2", "muse2", "MUSE_2_BOARD")} == {"muse_2"}

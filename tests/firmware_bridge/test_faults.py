@@ -122,6 +122,25 @@ def short_silence(folder):
     assert (flight.states(5.25, 9), flight.recording.lost, flight.time_error()) == ({"no_signal"}, 550, 0)
 
 
+def a_whole_turn_of_the_counter_and_a_restart_of_it(folder):
+    def tamper(number, packet):
+        restarted = packet[:1] + bytes([(number + 170) % 256]) + packet[2:]
+        return b"" if 1000 <= number < 1262 else restarted if number > 2000 else packet
+
+    with flying(folder, tamper) as flight:
+        flight.until(10)
+    assert flight.states(4.5, 6.5) == {"no_signal"}
+    assert flight.recording.gaps()[0].duration == pytest.approx(262 / 250)
+    assert abs(flight.time_error()) < 25
+
+
+def a_second_program_on_the_port(folder):
+    with flying(folder) as flight:
+        flight.until(3)
+        assert "Another run has it" in cli("doctor", "--board", "cyton", "--port", flight.emulator.port, code=1).stdout
+    assert flight.recording.lost == 0
+
+
 def long_silence_and_recalibration(folder):
     with flying(folder, lambda number, packet: b"" if 1250 <= number < 2750 else packet) as flight:
         flight.until(state="no_signal")
@@ -201,6 +220,8 @@ FAULTS = [
     dropped_and_truncated_packets,
     blocked_output,
     bursts,
+    a_whole_turn_of_the_counter_and_a_restart_of_it,
+    a_second_program_on_the_port,
     short_silence,
     railed_electrode,
     full_disk,

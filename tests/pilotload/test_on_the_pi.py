@@ -82,6 +82,12 @@ def test_mistakes_in_the_settings_are_explained(tmp_path, text, message):
         Settings.from_flags({"config": tmp_path / "a.toml"})
 
 
+def test_unattended_a_broken_output_costs_no_recording_and_a_long_silence_ends_the_file(tmp_path):
+    flags = ["--port", tmp_path / "gone", "--wait", "--udp", "nonsense", "--end-after-silence", 2, "--record", tmp_path]
+    assert "Flying without it" in cli("run", "--model", "six", *WIRING, *flags, code=3).stderr
+    assert 2 <= pilotload.read(tmp_path / "flight-0001.xdf").duration < 4
+
+
 def test_it_starts_with_a_damaged_cache_and_mends_it(tmp_path):
     def doctor():
         return cli(

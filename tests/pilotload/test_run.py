@@ -52,6 +52,7 @@ def test_a_live_run_ends_cleanly(ending):
         ("--model cyton --board cyton --port /dev/gone", "no serial port /dev/gone"),
         ("--model cyton --board cyton --port /dev/null", "Cannot start cyton"),
         ("--model six", "No source"),
+        ("--model six --file FLIGHT --record a.xdf --save-calibration a.xdf", "two purposes"),
     ],
 )
 def test_mistakes_exit_with_2_and_one_message(flight, flags, message):

@@ -1,0 +1,63 @@
+"""Serial ports: opened by one process at a time, and failing with OSError alone."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import serial
+
+from edge.errors import InputError
+
+_BAUD = 115_200
+_REPLY_SECONDS = 3.0
+
+
+@contextmanager
+def as_os_errors() -> Iterator[None]:
+    """pyserial lets termios.error through when a port vanishes."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__module__ == "termios":
+            raise OSError(*error.args) from error
+        raise
+
+
+def open_port(board: str, port: str | None) -> Any:
+    """A board's port, locked, so that a second pilotload cannot reset the board in the middle of a flight."""
+    if not port:
+        raise InputError(f"{board} needs its serial port. Add, for example, --port /dev/ttyUSB0.")
+    if os.name == "posix" and not Path(port).is_char_device():
+        raise InputError(f"There is no serial port {port}. Plug in the dongle, or look in /dev/serial/by-id.")
+    try:
+        with as_os_errors():
+            return serial.Serial(port, _BAUD, timeout=_REPLY_SECONDS, write_timeout=_REPLY_SECONDS, exclusive=True)
+    except OSError as error:
+        if error.errno == errno.EAGAIN:
+            remedy = "Another run has it; on a deployed Pi, first run 'sudo systemctl stop pilotload'."
+        elif error.errno == errno.EACCES and os.name == "posix":
+            remedy = "Add this user to the group 'dialout', and log in again."
+        else:
+            remedy = "Check that it is the dongle's port, and that no other program has it open."
+        raise InputError(f"Cannot start {board}: {port} will not open. {remedy}") from error
+
+
+def ask_cyton(port: Any, board: str, command: bytes) -> None:
+    """Send a command, and wait for the end of its answer."""
+    try:
+        with as_os_errors():
+            port.reset_input_buffer()
+            port.write(command)
+            reply = port.read_until(b"$$$")
+    except OSError:
+        reply = b""
+    if not reply.endswith(b"$$$") or b"Failure" in reply:
+        raise InputError(
+            f"Cannot start {board}: nothing answers on {port.port}. Switch the board on, and bring it in range."
+        )
+    # Read as a plain Cyton, each input would alternate between two electrodes and still look like EEG.
+    if board == "cyton" and b"On Daisy" in reply:
+        raise InputError(f"The board on {port.port} has a Daisy fitted. Use --board cyton_daisy.")
