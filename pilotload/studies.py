@@ -139,7 +139,7 @@ def _listed(names: Names) -> list[str]:
 def _prepare(purpose: str, report: str | Path | None) -> None:
     require_extra("train", purpose)
     if report:
-        atomic.check_writable(Path(report))
+        atomic.check_writable(Path(report), ".html")
 
 
 def _report(path: Path, evaluation: "Evaluation", split: "Split", found: "Result | None") -> None:

@@ -32,7 +32,12 @@ def read_rows(folder: Path, classes: Sequence[str]) -> list[Row]:
                 and (end is None or end > max(onset, 0))
             ):
                 cells = {"file": file.name, "person": entities.get("sub", ""), "session": entities.get("ses", "")}
-                span = {"label": label, "start": f"{max(onset, 0):.10g}", "end": "" if end is None else f"{end:.10g}"}
+                span = {
+                    "label": label,
+                    "start": f"{max(onset, 0):.10g}",
+                    "duration": "",
+                    "end": "" if end is None else f"{end:.10g}",
+                }
                 rows.append(Row(table, event.number, entities | event.cells | cells | span, False))
     if not rows:
         raise InputError(f"{folder} has no EEG recording with labelled events in an _events.tsv. Write a study table.")

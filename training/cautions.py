@@ -22,6 +22,15 @@ def cautions(windows: Windows, split: Split) -> list[str]:
     found = list(split.notes)
     if split.name == SHUFFLED:
         found.append("LEAKY: shuffled windows share their block with the training set. Do not quote this score.")
+    labelled = [index for index, block in enumerate(study.blocks) if block.label != BASELINE]
+    if empty := sorted(set(labelled) - set(windows.block[windows.clean].tolist())):
+        absent = {study.blocks[i].person for i in labelled} - {
+            study.blocks[i].person for i in set(labelled) - set(empty)
+        }
+        whole = f" That leaves out {', '.join(sorted(absent))}." * bool(absent)
+        found.append(
+            f"{len(empty)} of {len(labelled)} blocks are too short for a window, or have no usable one.{whole}"
+        )
     if CLEANED_COLUMN in study.columns:
         found.append(CLEANED_OFFLINE)
     if abs(_trend_with_time(study)) > _CONFOUNDED:

@@ -101,7 +101,7 @@ def tally_of(fitted: Fitted, windows: Windows, rows: Ints, smoothing_seconds: fl
 
 
 def personalise(model: Model, study_path: Path, output: Path) -> Result:
-    atomic.check_writable(output)
+    atomic.check_writable(output, ".onnx")
     spec, study = model.spec, read_study(study_path, model.spec.classes)
     people = list(dict.fromkeys(block.person for block in study.blocks))
     if len(people) > 1:

@@ -72,14 +72,14 @@ class Tally:
         return np.clip(centre + widening * np.array([low - centre, high - centre]), 0, 1).tolist()
 
     def permuted(self) -> Floats:
-        """Accuracy with whole blocks' labels permuted within each person, or across people who have one class."""
-        random = np.random.default_rng(0)
-        varied = (self.confusion().sum(axis=2) > 0).sum(axis=1).max() > 1
-        pools = self.person_of if varied else np.zeros_like(self.person_of)
-        slots, labels, scores = np.argsort(pools, kind="stable"), self.labels.copy(), []
+        """Accuracy with whole blocks' labels permuted within each person. Who lacks a class has them renamed by lot."""
+        random, people = np.random.default_rng(0), self.person_of
+        lacking = ((self.confusion().sum(axis=2) > 0).sum(axis=1) < self.classes)[people]
+        slots, labels, scores = np.argsort(people, kind="stable"), self.labels.copy(), []
         for _ in range(_RESAMPLES):
-            labels[slots] = self.labels[np.lexsort((random.random(len(pools)), pools))]
-            scores.append(balanced_accuracy(self.confusion(labels)))
+            labels[slots] = self.labels[np.lexsort((random.random(len(people)), people))]
+            turns = random.integers(self.classes, size=len(self.people))[people] * lacking
+            scores.append(balanced_accuracy(self.confusion((labels + turns) % self.classes)))
         return np.array(scores)
 
     def weights(self) -> Floats:

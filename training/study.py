@@ -12,7 +12,7 @@ from edge.arrays import Ints
 from edge.errors import InputError
 from edge.recordings import Recording
 from training import bids
-from training.tables import Row, column_name, folded, read_table
+from training.tables import TIME_ALIASES, Row, check_times_are_read, column_name, folded, read_table
 
 BASELINE = "baseline"
 LEVELS = ("low", "medium", "high")
@@ -78,7 +78,7 @@ def read_study(path: str | Path, classes: str | Sequence[str] | None = None) -> 
         path /= "study.csv"
     named = classes.split(",") if isinstance(classes, str) else list(classes or ())
     named = [name.strip() for name in named]
-    rows = bids.read_rows(path, named) if path.is_dir() else read_table(path, ("file", "person", "label"))
+    rows = bids.read_rows(path, named) if path.is_dir() else read_rows(path)
     # The first spelling of a name stands for the rest, or P01 and p01 would be two people.
     labels = {folded(name): name for name in (BASELINE, *LEVELS, *named)}
     people: dict[str, str] = {}
@@ -97,6 +97,12 @@ def read_study(path: str | Path, classes: str | Sequence[str] | None = None) -> 
     return Study(path, _in_playing_order(blocks), _classes(path, blocks, named))
 
 
+def read_rows(path: Path) -> list[Row]:
+    rows = read_table(path, ("file", "person", "label"), TIME_ALIASES)
+    check_times_are_read(rows[0], ("start", "end", "duration"))
+    return rows
+
+
 def file_of(row: Row) -> Path:
     """Tables written on Windows have backslashes, and pay no heed to letter case."""
     path = row.path.parent
@@ -111,7 +117,7 @@ def file_of(row: Row) -> Path:
 
 def _span(row: Row) -> tuple[float, float | None]:
     start = row.seconds("start") if row["start"] else 0.0
-    end = row.seconds("end") if row["end"] else None
+    end = row.seconds("end") if row["end"] else start + row.seconds("duration") if row["duration"] else None
     if start < 0 or (end is not None and end <= start):
         raise row.error(f"the span runs from {start:g} to {row['end'] or 'the end'}. It needs 0 <= start < end.")
     return start, end

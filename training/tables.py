@@ -15,6 +15,10 @@ from edge.errors import InputError
 from training import excel
 
 MAX_BYTES = 32 * 2**20
+TIME_ALIASES = {
+    **dict.fromkeys(("start time", "begin", "from", "onset"), "start"),
+    **dict.fromkeys(("end time", "stop", "stop time", "to", "finish"), "end"),
+}
 _HEADER_WITHIN_ROWS = 50
 _CLOCK_LIKE = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 # What other code pages, and damaged UTF-8, look like when they are read as Western European.
@@ -80,6 +84,19 @@ def folded(name: str) -> str:
 def column_name(heading: str) -> str:
     """` Start (s)` as `start`."""
     return re.sub(r"[\s_-]+", " ", re.sub(r"[(\[](s|sec|seconds|0-100|hh:mm:ss)[)\]]|:$", "", folded(heading))).strip()
+
+
+def check_times_are_read(row: Row, read: Sequence[str]) -> None:
+    """A column of times that went unread would silently stretch every span."""
+    for name in row.cells:
+        if (
+            name not in read
+            and re.match(r"(start|end|stop|onset|duration)\b", name)
+            and not (row["start"] and row["end"])
+        ):
+            raise InputError(
+                f"{row.path} has a column '{name}', which is not read. Give seconds under: {', '.join(read)}."
+            )
 
 
 def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:

@@ -35,7 +35,7 @@ def train(
     folds: int | None = None,
 ) -> Result:
     output = Path(output)
-    atomic.check_writable(output)
+    atomic.check_writable(output, ".onnx")
     recipe = load_recipe(recipe)
     windows = prepare(study, channels, recipe, classes)
     fitted = fit(recipe, windows, np.arange(len(windows.t)))

@@ -139,7 +139,7 @@ def _by_calibration(blocks: list[Block], spec: SignalSpec, notes: list[str]) -> 
                 "past. Add an earlier baseline, or remove the rows before this one."
             )
         notes.append("Some baselines are listed after the blocks that they calibrate. They must be recorded first.")
-        groups[1][1][:0] = groups.pop(0)[1]
+        groups = [(groups[1][0], groups[0][1] + groups[1][1]), *groups[2:]]
     return groups
 
 

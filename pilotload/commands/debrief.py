@@ -41,7 +41,7 @@ def debrief(
     if not recording.estimates:
         raise InputError(f"{file} holds no estimates. Add --model to compute them, with a file or a starter's name.")
     flight = Flight(recording, read_log(log) if log else None, sheet, alignment)
-    result = write_debrief(flight, file.name, output or file.with_name(f"{file.stem}-debrief.html"), [file, log, sheet])
+    result = write_debrief(flight, file.name, output or file.with_name(f"{file.stem}-debrief.html"))
     if as_json:
         print_json(result)
     else:

@@ -54,15 +54,21 @@ def label(
     result: dict[str, Any] = {"table": str(output)}
     if ratings:
         writing.check_new(output, replace=replace)
-        rows, result["agreement"] = combine_ratings(ratings)
+        rows, result["raters"], result["agreement"] = combine_ratings(ratings)
         write_csv_rows(output, rows)
     elif tlx:
         writing.check_new(output, replace=replace)
         columns = control.split(",") if control else [] if residuals else None
         rows = writing.from_forms(output, tlx, file, scales, weighted, columns)
-    elif file and person:
+    elif file and person and person.strip():
         alignment = Alignment(offset, sync, start, utc_offset, times)
-        flight = Flight(recordings.read(file, board), read_log(log) if log else None, sheet, alignment)
+        recording = recordings.read(file, board)
+        flight = Flight(
+            recording.wired(channels, str(file)) if channels else recording,
+            read_log(log) if log else None,
+            sheet,
+            alignment,
+        )
         shared = {"person": person, "session": session or file.stem}
         shared |= {name: value for name, value in (("board", board), ("channels", channels)) if value}
         rows = writing.add_flight(
@@ -80,6 +86,7 @@ def label(
     lines = [("Wrote", f"{len(rows)} rows to {output}"), *((name, f"{count} rows") for name, count in counts.items())]
     if ratings:
         alpha = result["agreement"]
+        lines.append(("Raters", ", ".join(result["raters"])))
         lines.append(
             ("Agreement", "undefined" if alpha is None else f"{alpha:.2f} (Krippendorff's alpha; 0.8 is good)")
         )

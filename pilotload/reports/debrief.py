@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
@@ -131,11 +130,23 @@ def _by_kind(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return sorted(kinds, key=lambda kind: -kind["mean_index"])
 
 
-def write_debrief(flight: Flight, title: str, page: Path, inputs: Sequence[Path | None] = ()) -> dict[str, Any]:
-    table, timeline = page.with_suffix(".csv"), page.with_name(f"{page.stem}-timeline.csv")
-    atomic.check_writable(page)
-    if len({path.resolve() for path in (page, table, timeline)} - {path.resolve() for path in inputs if path}) < 3:
-        raise InputError(f"Writing {page} and {table.name} would overwrite a file that is needed. Give another -o.")
+def _tables_beside(page: Path) -> tuple[Path, Path]:
+    """Only an earlier debrief's tables are overwritten."""
+    atomic.check_writable(page, ".html")
+    tables = page.with_suffix(".csv"), page.with_name(f"{page.stem}-timeline.csv")
+    for table, heading in zip(tables, (b"maneuver,start,end,coverage,", b"t,state,level,"), strict=True):
+        if table == page or table.is_dir() or (table.exists() and not _starts_with(table, heading)):
+            raise InputError(f"The debrief's tables would overwrite {table}. Give the page another name with -o.")
+    return tables
+
+
+def _starts_with(path: Path, heading: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(heading)) == heading
+
+
+def write_debrief(flight: Flight, title: str, page: Path) -> dict[str, Any]:
+    table, timeline = _tables_beside(page)
     debrief, recording, avionics = _Debrief(flight), flight.recording, flight.avionics
     rows = [
         debrief.summary(maneuver)
@@ -143,6 +154,10 @@ def write_debrief(flight: Flight, title: str, page: Path, inputs: Sequence[Path 
     ]
     model, given = recording.header["model"], debrief.index[np.isfinite(debrief.index)]
     warnings = recording.warnings + ([f"{avionics.name}: {note}" for note in avionics.warnings] if avionics else [])
+    if not len(given):
+        warnings.append(
+            "There is no estimate at all: the signal was bad, or it ended before the baseline was complete."
+        )
     start = flight.origin if avionics else recording.start
     write_page(
         page,

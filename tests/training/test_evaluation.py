@@ -14,7 +14,7 @@ from training.recipe import load_recipe
 from training.search import search
 from training.splits import make_split
 
-DEFAULT = load_recipe("default")
+DEFAULT = load_recipe("reference")
 
 
 def with_noise(windows, deviation):
@@ -107,3 +107,9 @@ def test_offline_cleaning_removes_blinks_and_mends_a_dead_electrode(eegmat, tmp_
     assert np.var(cleaned[0] - truth.data[0, :15_000]) < 0.2 * np.var(blinks[0])
     assert np.corrcoef(cleaned[12], truth.data[12, :15_000])[0, 1] > 0.6
     assert "different signal in flight" in pilotload.train(result.study, tmp_path / "a.onnx").score["warnings"][-1]
+
+
+def test_chance_stays_chance_when_people_lack_a_class(study):
+    lines = [line for line in study.read_text().splitlines(True) if not re.search("p[01],1,high|p2,1,low", line)]
+    (table := study.with_name("lacking.csv")).write_text("".join(lines))
+    assert pilotload.evaluate(table, recipe="reference").chance == pytest.approx(0.5, abs=0.03)

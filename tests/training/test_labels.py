@@ -86,12 +86,14 @@ def test_a_wrong_clock_is_refused_with_both_ranges_and_can_be_corrected(tmp_path
             "row 2: '0:03' could be a time of day or an offset",
         ),
         (SHEET, START.astimezone(timezone(timedelta(0))), "--utc-offset"),
+        (timed("1:05", "2:20", "5:00", "6:00"), START, "give --times offset"),
+        (SHEET.replace("end", "duration (min)"), START, "'duration .min.', which is not read"),
         (SHEET, None, "does not say when it began"),
         (SHEET.replace("14:05:00", "noon"), START, "row 3: start 'noon' is no time of day"),
         (SHEET.replace("14:05:00", "14:02:00"), START, "row 2: it runs into the next"),
         (SHEET.replace("14:06:00", "14:04:00"), START, "row 3: it starts at 14:05:00 and ends no later"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_an_ambiguous_sheet_is_explained(tmp_path, content, start, message):
     (tmp_path / "sheet.csv").write_text(content, encoding="utf-8")

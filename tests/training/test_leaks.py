@@ -13,7 +13,7 @@ from training.recipe import load_recipe
 from training.search import search
 from training.splits import make_split
 
-DEFAULT = load_recipe("default")
+DEFAULT = load_recipe("reference")
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,10 @@ def test_nothing_is_learnt_from_the_held_out_fold(study, method):
     """Late held-out windows are replaced by ones that would sway any scaling, selection or tuning that saw them."""
     windows = prepare(study, None, DEFAULT, None)
     recipe = replace(
-        DEFAULT, selection={"method": method, "count": 4}, classifier={"name": "logistic", "grid": {"C": [1e-3, 1.0]}}
+        DEFAULT,
+        honest_probabilities=True,
+        selection={"method": method, "count": 4},
+        classifier={"name": "logistic", "grid": {"C": [1e-3, 1.0]}},
     )
     split = make_split(windows, "person")
     early, late = np.array_split(split.folds[0][1], [40])

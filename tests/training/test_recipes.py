@@ -38,7 +38,7 @@ def test_every_recipe_trains_exports_and_flies(study, tmp_path, name):
 @pytest.fixture(scope="module", params=[("low", "high", "low", "high"), ("low", "medium", "high") * 2], ids=len)
 def windows(request, tmp_path_factory):
     study = write_study(tmp_path_factory.mktemp("classes"), labels=request.param)
-    plain = prepare(study, None, load_recipe("default"), None)
+    plain = prepare(study, None, load_recipe("reference"), None)
     noise = np.random.default_rng(0).normal(0, 2, plain.features.shape)  # Overlapping classes make deep trees.
     return replace(plain, features=(plain.features + noise).astype(np.float32))
 
@@ -54,7 +54,7 @@ def windows(request, tmp_path_factory):
     ids=lambda options: "-".join(options.values()),
 )
 def test_every_classifier_converts_faithfully_even_on_new_windows(windows, classifier):
-    recipe = replace(load_recipe("default"), classifier=classifier, stride_seconds=1)
+    recipe = replace(load_recipe("reference"), classifier=classifier, stride_seconds=1)
     fitted = fit(recipe, windows, np.arange(len(windows.t)))
     model = export(recipe, windows, fitted, "", {})
     unseen = np.random.default_rng(1).normal(0, 2, (3000, len(fitted.columns))).astype(np.float32)
@@ -65,13 +65,13 @@ def test_every_classifier_converts_faithfully_even_on_new_windows(windows, class
 def test_each_selection_finds_the_features_that_carry_the_label(windows, method):
     features = np.random.default_rng(0).normal(size=windows.features.shape).astype(np.float32)
     features[:, [5, 17, 30]] += windows.label[:, None]
-    recipe = replace(load_recipe("default"), selection={"method": method, "count": 3})
+    recipe = replace(load_recipe("reference"), selection={"method": method, "count": 3})
     fitted = fit(recipe, replace(windows, features=features), np.arange(len(features)))
     assert fitted.spec.features == tuple(windows.spec.features[column] for column in (5, 17, 30))
 
 
 def test_the_grid_picks_the_value_that_holds_up(windows):
-    recipe = replace(load_recipe("default"), classifier={"name": "tree", "grid": {"leaf": [100_000, 20]}})
+    recipe = replace(load_recipe("reference"), classifier={"name": "tree", "grid": {"leaf": [100_000, 20]}})
     assert fit(recipe, windows, np.arange(len(windows.t))).pipeline[-1].min_samples_leaf == 20
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import pilotload
 from edge.model import Model
-from tests.support import SIX, cli, estimates, p_high, write_edf
+from tests.support import SIX, cli, eeg, estimates, p_high, write_edf
 from training.evaluate import prepare
 from training.fit import fit
 from training.recipe import load_recipe
@@ -33,8 +33,8 @@ def test_evaluation_sees_what_the_monitor_would_say(study, tmp_path):
     recipe = load_recipe("default")
     windows = prepare(table, None, recipe, None)
     own = np.flatnonzero(windows.label == 0)
-    single = fit(recipe, windows, np.arange(len(windows.t))).predict(windows, own)
-    smoothed, _ = play(windows, own, single, recipe.smoothing_seconds, 1.0)
+    fitted = fit(recipe, windows, np.arange(len(windows.t)))
+    smoothed, _ = play(windows, own, fitted.predict(windows, own), recipe.smoothing_seconds, fitted.sharpness)
 
     data = pilotload.read(study.parent / "p0.edf").data
     monitor = pilotload.Monitor(tmp_path / "model.onnx", 250, SIX, baseline=24)
@@ -57,7 +57,8 @@ def test_six_electrodes_score_on_held_out_people(eegmat):
     result = pilotload.evaluate(eegmat / "study.csv", channels=SIX)
     assert (result.split, len(result.people)) == ("person", 24)
     assert result.interval[0] < result.balanced_accuracy < result.interval[1]
-    assert result.balanced_accuracy >= 0.77
+    assert result.balanced_accuracy >= 0.81
+    assert result.calibration_error < 0.08
     assert result.chance == pytest.approx(0.5, abs=0.02)
     assert result.coverage > 0.95
 
@@ -96,3 +97,28 @@ def test_bad_studies_are_explained(study, tmp_path, rows, options, message):
     with pytest.raises(pilotload.InputError, match=message):
         pilotload.train(table, tmp_path / "model.onnx", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_baseline_listed_last_still_calibrates_its_own_file_apart(study, tmp_path):
+    rows = ["p0.edf,a,low,24,48", "p0.edf,a,high,48,72", "p1.edf,a,baseline,0,24"]
+    (table := study.with_name("late.csv")).write_text("\n".join(["file,person,label,start time,end time", *rows]))
+    assert pilotload.train(table, tmp_path / "model.onnx").windows == 2 * 89
+
+
+def test_no_output_overwrites_a_file_of_another_kind(study):
+    for attempt in (lambda: pilotload.train(study, study), lambda: pilotload.evaluate(study, report=study)):
+        with pytest.raises(pilotload.InputError, match="not overwritten"):
+            attempt()
+
+
+def test_personalising_learns_a_pilot_whom_the_pooled_model_gets_wrong(tmp_path):
+    write_edf(tmp_path / "a.bdf", eeg(300, workload=np.repeat([0.3, 0.3, 0.3, 0, 0], 60 * 250)))
+    table = tmp_path / "study.csv"
+    table.write_text("file,person,label,start,end\na.bdf,a,baseline,0,60\na.bdf,a,low,60,180\na.bdf,a,high,180,300\n")
+    result = json.loads(cli("personalise", table, "--model", "six", "-o", tmp_path / "own.onnx", "--json").stdout)
+    assert result["score"]["before"] <= 0.5 < 0.9 < result["score"]["balanced_accuracy"]
+    flown = estimates(pilotload.read(tmp_path / "a.bdf").data, baseline=60, model=tmp_path / "own.onnx")
+    assert [e.level for e in flown if e.t in (170, 290)] == ["low", "high"]
+    pilotload.train(table, tmp_path / "trees.onnx", recipe="verkennis2024-spectral", score=False)
+    with pytest.raises(pilotload.InputError, match="not a linear model"):
+        pilotload.personalise(table, tmp_path / "own.onnx", model=tmp_path / "trees.onnx")

@@ -1,4 +1,4 @@
-"""Phases of flight, derived by rule from a log's traces. The rules suit light aeroplanes; docs/trials.md lists them."""
+"""Phases of flight, derived by rule from a log's traces. The rules suit light aeroplanes; docs/labels.md lists them."""
 
 from dataclasses import dataclass
 from itertools import groupby

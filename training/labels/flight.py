@@ -36,6 +36,10 @@ class Alignment:
         if self.offset is not None and not abs(self.offset) < 1e6:
             raise InputError(f"--offset is {self.offset:g}. Give how many seconds into the log the recording starts.")
 
+    def implied_times(self, avionics: FlightLog | None) -> str | None:
+        """With no log, there is only the sheet that a correction of the clock can be meant for."""
+        return "clock" if not avionics and (self.sync or self.start or self.utc_offset) else None
+
 
 class Maneuver(NamedTuple):
     start: float
@@ -118,10 +122,16 @@ class Flight:
         """Where they come from, and those that the recording holds."""
         if self.alignment.offset is not None and not self.avionics:
             raise InputError("--offset places the recording in a log, and there is none. Add --log, or use --start.")
+        if (self.alignment.sync or self.alignment.start) and not (self.avionics or self.sheet):
+            raise InputError("--sync and --start align the recording with a log or a sheet. Add --log or --sheet.")
         offset = self.log_offset if self.avionics else math.nan
         marked = marked_maneuvers(self.recording)
         if self.sheet:
-            rows = self._sheet.maneuvers(self.recording.duration, lambda: self.origin, self.alignment.times)
+            rows = self._sheet.maneuvers(
+                self.recording.duration,
+                lambda: self.origin,
+                self.alignment.times or self.alignment.implied_times(self.avionics),
+            )
             source, spans = "the sheet", [(span, row["level"]) for span, row in rows]
         elif self.avionics and not (prefer_markers and marked):
             source, spans = "the log, by rule", [(span._replace(t=span.t - offset), "") for span in self.phases]

@@ -49,15 +49,15 @@ def plain_level(level: str) -> str:
     return folded(level) if folded(level) in (BASELINE, *LEVELS) else level
 
 
-def combine_ratings(path: Path) -> tuple[list[dict[str, Any]], float | None]:
-    """A level for each maneuver, and the raters' agreement.
+def combine_ratings(path: Path) -> tuple[list[dict[str, Any]], list[str], float | None]:
+    """A level for each maneuver, who was taken as a rater, and their agreement.
 
     The table has a column for each rater, or the columns rater and score. Words go by their median. Numbers go by
     their mean, into thirds of the range that the maneuvers span.
     """
     scores: dict[str, list[float]] = defaultdict(list)
     names: dict[str, str] = {}
-    kinds = set()
+    kinds, counted = set(), dict[str, None]()
     for row in read_table(path, ("maneuver",), ALIASES | {"rating": "score"}):
         if _NO_RATER.fullmatch(folded(row["maneuver"])):
             continue
@@ -69,6 +69,7 @@ def combine_ratings(path: Path) -> tuple[list[dict[str, Any]], float | None]:
         )
         name = names.setdefault(key(row.required("maneuver")), row["maneuver"])
         for rater in (rater for rater in raters if row[rater]):
+            counted[row["rater"] if long else rater] = None
             kinds.add(is_word := folded(row[rater]) in LEVELS)
             if len(kinds) > 1:
                 raise row.error(f"'{row[rater]}' mixes numbers and words. Use low, medium and high, or numbers.")
@@ -88,7 +89,7 @@ def combine_ratings(path: Path) -> tuple[list[dict[str, Any]], float | None]:
         }
         for (name, values), rank, middle in zip(scores.items(), ranks, middles, strict=True)
     ]
-    return rows, agreement(list(scores.values()))
+    return rows, list(counted), agreement(list(scores.values()))
 
 
 def agreement(scores: list[list[float]]) -> float | None:

@@ -44,4 +44,6 @@ def calibrations(recording: Recording) -> list[Event]:
         if estimate["calibration"] == 1 and began is not None:
             spans.append(Event(began, "baseline", estimate["t"] - began))
             began = None
+        elif estimate["calibration"] is None:  # It was given up.
+            began = None
     return spans

@@ -1,5 +1,6 @@
 """A maneuver sheet: a name and a start in each row, as clock times or as offsets into the recording."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -7,12 +8,12 @@ from pathlib import Path
 from edge import clock
 from edge.errors import InputError
 from edge.recordings import Event
-from training.tables import Row, folded, read_table
+from training.tables import TIME_ALIASES, Row, check_times_are_read, folded, read_table
 
 ALIASES = {
     **dict.fromkeys(("manoeuvre", "manoeuver", "maneuvers", "name", "task", "phase", "event", "item"), "maneuver"),
-    **dict.fromkeys(("start time", "begin", "from", "time", "onset", "offset"), "start"),
-    **dict.fromkeys(("end time", "stop", "stop time", "to", "finish"), "end"),
+    **TIME_ALIASES,
+    **dict.fromkeys(("time", "offset"), "start"),
     **dict.fromkeys(("workload", "label", "workload level"), "level"),
 }
 Reading = Callable[[Row, str], float]
@@ -22,6 +23,7 @@ class Sheet:
     def __init__(self, path: Path) -> None:
         self.path = path
         rows = read_table(path, ("maneuver", "start"), ALIASES)
+        check_times_are_read(rows[0], ("start", "end", "duration"))
         # A maneuver that was planned but not flown has no times.
         self.rows = [row for row in rows if row["start"] or row["end"]]
         if not self.rows:
@@ -49,8 +51,10 @@ class Sheet:
                 fitting[kind] = self._spans(readings[kind], duration, origin if kind == "clock" else None)
             except InputError as error:
                 errors[kind] = error
+        if not times and "clock" in errors and self._looks_like_a_clock():
+            raise InputError(f"{errors['clock']}" + "\nIf its times are offsets, give --times offset." * bool(fitting))
         if not fitting:
-            raise errors[times or ("clock" if self._looks_like_a_clock() else "offset")]
+            raise errors[times or "offset"]
         if len({tuple(span for span, _ in spans) for spans in fitting.values()}) > 1:
             raise self.rows[0].error(
                 f"'{self.rows[0]['start']}' could be a time of day or an offset into the recording. "
@@ -59,8 +63,10 @@ class Sheet:
         return next(iter(fitting.values()))
 
     def _looks_like_a_clock(self) -> bool:
-        first = self.rows[0]["start"]
-        return (":" in first or first.lower().endswith("m")) and not first.startswith(("0:", "00:"))
+        """Minutes and seconds pass for times of day too, unless one of them starts with 0, or with 24 or more."""
+        starts = [row["start"].lower() for row in self.rows]
+        hours = [int(found[1]) for start in starts if (found := re.fullmatch(r"(\d+):[\d:.,]+", start))]
+        return (":" in starts[0] or starts[0].endswith("m")) and all(0 < hour < 24 for hour in hours)
 
     def _spans(self, read: Reading, duration: float, origin: Callable[[], datetime] | None) -> list[tuple[Event, Row]]:
         rows = sorted(self.rows, key=lambda row: read(row, "start"))

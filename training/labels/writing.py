@@ -1,7 +1,9 @@
 """Writing the study table."""
 
+import itertools
 import logging
 import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,11 @@ from edge.recordings.writers import write_csv_rows
 from training.labels import levels, tlx
 from training.labels.flight import Flight, Maneuver
 from training.labels.markers import calibrations
-from training.study import BASELINE, file_of
-from training.tables import Row, folded, read_table
+from training.study import BASELINE, file_of, read_rows
+from training.tables import Row, folded
 
 Cells = dict[str, Any]
 _SHORTEST_SECONDS = 2.0
-_STUDY_COLUMNS = ("file", "person", "label")
 log = logging.getLogger("pilotload")
 
 
@@ -67,7 +68,7 @@ def _around_baselines(recording: recordings.Recording, spans: list[Maneuver], se
 def add_flight(table: Path, file: Path, spans: list[Maneuver], shared: Cells, *, replace: bool) -> list[Cells]:
     """Add a recording's rows to the study table, and keep those of other recordings."""
     name = _relative(file, table)
-    rows: list[Cells] = [_plain(row) for row in read_table(table, _STUDY_COLUMNS)] if table.exists() else []
+    rows: list[Cells] = [_plain(row) for row in read_rows(table)] if table.exists() else []
     others = [row for row in rows if Path(row["file"].replace("\\", "/")) != Path(name)]
     if len(others) < len(rows) and not replace:
         raise InputError(f"{table} already labels {name}. Add --replace to label it afresh, or write another table.")
@@ -88,7 +89,20 @@ def _plain(row: Row) -> Cells:
 def _write(table: Path, rows: list[Cells]) -> None:
     if table.suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"pilotload writes tables as CSV. End the name {table} in .csv.")
+    if table.exists():  # Writing it again drops titles, comments and the spelling of headings.
+        kept = (table.with_name(f"{table.name}.~{number}~") for number in itertools.count(1))
+        if not _is_plain(table):
+            shutil.copyfile(table, backup := next(path for path in kept if not path.exists()))
+            log.warning("%s is rewritten as plain CSV. It is kept as it was in %s.", table, backup)
     write_csv_rows(table, rows)
+
+
+def _is_plain(table: Path) -> bool:
+    """Whether it is as pilotload writes it."""
+    lines = table.read_bytes().splitlines()
+    return (
+        lines[0].startswith(b"file,person,") and lines[0].islower() and not any(line.startswith(b"#") for line in lines)
+    )
 
 
 def check_new(table: Path, *, replace: bool) -> None:
@@ -109,7 +123,7 @@ def from_forms(
     ]
     if study is None and "file" not in forms[0].cells:
         raise InputError(f"{forms_path} has no column 'file'. Add one, or name the study table that it belongs to.")
-    pairs = _matched(read_table(study, _STUDY_COLUMNS), forms, results) if study else zip(forms, results, strict=True)
+    pairs = _matched(read_rows(study), forms, results) if study else zip(forms, results, strict=True)
     rows = [_plain(row) | {"file": _relative(file_of(row), output)} | result for row, result in pairs]
     _write(output, rows)
     return rows
