@@ -150,8 +150,9 @@ def accuracy(folder: Path, rows: protocol.Rows, cleaners: dict[Path, dict[str, C
         ("ASR", "asr", plain),
         ("rASR", "rasr", plain),
         ("meegkit ASR", "none", by_meegkit),
+        ("`reference`", "", plain),
     ):
-        recipe = recipe_with(cleaning)
+        recipe = recipe_with(cleaning) if cleaning else load_recipe("reference")
         windows = [prepare(study, common.SIX, recipe, None) for study in studies]
         lines.append((name, *scores(recipe, windows[0], windows)))
     return common.table(("Cleaning", *conditions), lines)

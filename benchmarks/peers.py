@@ -81,11 +81,6 @@ def fitted_asr(baseline: Floats, rate: float = RATE, cutoff: float = 20) -> ASR:
     return cleaner
 
 
-def meegkit_asr(data: Floats) -> Hop:
-    cleaner, hops = fitted_asr(_highpassed(data)), hops_of(_highpassed(data))
-    return lambda: cleaner.transform(next(hops))
-
-
 def pyriemann(data: Floats) -> Hop:
     """One band, with no filtering."""
     examples = _windows(_highpassed(data))

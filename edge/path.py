@@ -58,11 +58,6 @@ class SignalPath:
         self.collector: Collector | None = None
         self.calibrate(None)
 
-    @property
-    def samples_wanted(self) -> int:
-        """How many more samples complete the next hop."""
-        return self.resampler.hop_length - self._filled
-
     def feed(self, data: Floats, motion: Floats | None = None) -> Iterator[int]:
         """Take samples (electrode, time). At each whole window, yield how many electrodes are bad in it.
 

@@ -32,7 +32,6 @@ class Watchdog:
         self._headset = headset
         self.name, self.rate, self.channels = headset.name, headset.rate, headset.channels
         self.has_motion = headset.has_motion
-        self.reconnections = 0
         self._closing = threading.Event()
         self._connector: threading.Thread | None = None
         self._ready: deque[Chunk] = deque()
@@ -136,5 +135,4 @@ class Watchdog:
                 if str(error) != reason:
                     log.warning("%s Still trying.", reason := str(error))
             else:
-                self.reconnections += 1
                 return

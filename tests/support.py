@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from datetime import datetime, timedelta
 
 import edfio
 import numpy as np
@@ -13,6 +14,7 @@ import pilotload
 from pilotload.simulation import simulated_eeg
 
 SIX = ["Fz", "Cz", "Pz", "P3", "P4", "O1"]
+LOG_START = datetime(2024, 5, 17, 14, 0)
 COMMAND = [sys.executable, "-m", "pilotload"]
 
 
@@ -42,6 +44,23 @@ def write_study(folder, channels=SIX, rates=(250, 500, 256, 125), labels=("low",
         ]
     (folder / "study.csv").write_text("\n".join(rows) + "\n")
     return folder / "study.csv"
+
+
+def write_log(path, log, start=LOG_START, rows=slice(None)):
+    lines = [
+        '#airframe_info, airframe_name="Test"',
+        "#units",
+        "Lcl Date, Lcl Time, UTCOfst, Roll, IAS, GndSpd, AltB, Latitude, Longitude",
+    ]
+    traces = np.array(
+        [log.bank_deg, log.airspeed_kt, log.ground_speed_kt, log.altitude_ft, log.latitude, log.longitude]
+    )
+    for t in np.arange(traces.shape[1])[rows]:
+        lines.append(
+            f"{start + timedelta(seconds=int(t)):%Y-%m-%d, %H:%M:%S}, -05:00, " + ", ".join(map(str, traces[:, t]))
+        )
+    path.write_text("\n".join(lines) + "\n")
+    return path
 
 
 def estimates(data, rate=250, channels=SIX, baseline=4, model="six", motion=None):

@@ -11,7 +11,7 @@ import pilotload
 from edge.errors import InputError
 from edge.recordings import Event
 from pilotload.simulation import simulated_flight, simulated_log
-from tests.support import SIX, cli, write_edf
+from tests.support import SIX, cli, write_edf, write_log
 from training.avionics.garmin import read_log
 from training.avionics.phases import find_phases
 from training.labels import levels, tlx, writing
@@ -111,23 +111,6 @@ def test_an_ambiguous_sheet_is_explained(tmp_path, content, start, message):
 )
 def test_markers_become_spans(markers, expected):
     assert marked_maneuvers(replace(RECORDING, events=[Event(10 * n, m) for n, m in enumerate(markers)])) == expected
-
-
-def write_log(path, log, start=START, rows=slice(None)):
-    lines = [
-        '#airframe_info, airframe_name="Test"',
-        "#units",
-        "Lcl Date, Lcl Time, UTCOfst, Roll, IAS, GndSpd, AltB, Latitude, Longitude",
-    ]
-    traces = np.array(
-        [log.bank_deg, log.airspeed_kt, log.ground_speed_kt, log.altitude_ft, log.latitude, log.longitude]
-    )
-    for t in np.arange(traces.shape[1])[rows]:
-        lines.append(
-            f"{start + timedelta(seconds=int(t)):%Y-%m-%d, %H:%M:%S}, -05:00, " + ", ".join(map(str, traces[:, t]))
-        )
-    path.write_text("\n".join(lines) + "\n")
-    return path
 
 
 def test_phases_follow_the_logs_clock_and_not_its_rows(tmp_path):
