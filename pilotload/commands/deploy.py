@@ -46,7 +46,7 @@ def deploy(
         settings = Settings.from_flags(flags | {"board": "cyton"})
     from pilotload.deployment.bundle import build
 
-    print("Building the bundle, which fetches about 200 MB.", file=sys.stderr)
+    print("Building the bundle. It fetches about 150 MB for each Python.", file=sys.stderr)
     result = build(settings, output, python.split(","), machine)
     if as_json:
         print_json(result)
