@@ -69,7 +69,9 @@ class Tally:
         # A bootstrap of a few units is too narrow; widen it as Student's t widens the normal.
         widening = stats.t.ppf(0.975, max(units - 1, 1)) / 1.96 * np.sqrt(units / max(units - 1, 1))
         centre = self.accuracy()
-        return np.clip(centre + widening * np.array([low - centre, high - centre]), 0, 1).tolist()
+        low, high = np.clip(centre + widening * np.array([low - centre, high - centre]), 0, 1).tolist()
+        surest = 0.025 ** (1 / units)  # Even if every unit is right, so few prove no more than this.
+        return [min(low, surest), max(high, 1 - surest)]
 
     def permuted(self) -> Floats:
         """Accuracy with whole blocks' labels permuted within each person. Who lacks a class has them renamed by lot."""

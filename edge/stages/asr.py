@@ -17,7 +17,7 @@ from edge.linalg import cholesky, diagonalise, solve_lower, times_transposed
 from edge.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages import asr_baseline
-from edge.stages.verdicts import GOOD
+from edge.stages.verdicts import GAP, GOOD
 
 _MOST_REBUILT = 0.66
 # Added to every covariance, as a share of the variance, so that a missing rank divides by no zero.
@@ -53,7 +53,8 @@ class Asr:
         self.reset()
 
     def reset(self) -> None:
-        self._state[:] = self._line[:] = self._last_hop[:] = self._last_verdicts[:] = 0
+        self._state[:] = self._line[:] = self._last_hop[:] = 0
+        self._last_verdicts[:] = GAP  # What the lag puts out first is no signal.
         self._matrices[_SMOOTHED] = self._matrices[_CLEAN]
         self._matrices[_MIX] = np.eye(self._matrices.shape[1])
         self._mixing = False

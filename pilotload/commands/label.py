@@ -83,7 +83,7 @@ def label(
     if as_json:
         print_json(result | {"labels": counts, "rows": rows})
         return
-    lines = [("Wrote", f"{len(rows)} rows to {output}"), *((name, f"{count} rows") for name, count in counts.items())]
+    lines = [("Wrote", f"{len(rows)} rows to {output}"), *((name, str(count)) for name, count in counts.items())]
     if ratings:
         alpha = result["agreement"]
         lines.append(("Raters", ", ".join(result["raters"])))

@@ -28,7 +28,7 @@ def test_version_1_of_the_calibration():
     loaded = pilotload.Monitor(HERE / "model-1.onnx", 250, flight.channels, calibration=HERE / "calibration-1.json")
     retaken = pilotload.Monitor(HERE / "model-1.onnx", 250, flight.channels, baseline=4)
     retaken.push(flight.data)
-    assert loaded.push(flight.data)[0].state == "ok"
+    assert loaded.push(flight.data)[1].state == "ok"
     np.testing.assert_allclose(loaded.calibration.stretches, retaken.calibration.stretches, atol=1e-3)
 
 

@@ -43,6 +43,7 @@ def test_scores_are_scikit_learns_with_people_and_classes_weighed_alike(tmp_path
 def test_one_person_falls_back_to_blocks_and_says_so(tmp_path):
     done = cli("evaluate", write_study(tmp_path, rates=[250]), "--json")
     assert json.loads(done.stdout)["split"] == "block"
+    assert json.loads(done.stdout)["interval"][0] < 0.5
     assert "The study has one person" in done.stderr
 
 

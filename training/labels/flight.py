@@ -141,5 +141,7 @@ class Flight:
         clipped = [Maneuver(max(s.t, 0.0), min(s.t + s.duration, end), s.label, level) for s, level in spans]
         inside = [maneuver for maneuver in clipped if maneuver.end > maneuver.start]
         if self.sheet and len(inside) < len(clipped):
-            log.warning("%d maneuvers of %s lie outside the recording.", len(clipped) - len(inside), self.sheet.name)
+            log.warning(
+                "Maneuvers of %s that lie outside the recording: %d.", self.sheet.name, len(clipped) - len(inside)
+            )
         return source, inside
