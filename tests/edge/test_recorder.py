@@ -78,7 +78,7 @@ def test_a_blank_tail_after_a_power_cut_is_not_read_as_signal(flight, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_fifty_kills_each_cost_at_most_the_last_moments(tmp_path):
-    recording, kills = pilotload.Recording(eeg(30), 250, SIX), []
+    recording, kills = pilotload.Recording(eeg(90), 250, SIX), []
     for number in range(50):
         path = tmp_path / f"{number}.xdf"
         if not (child := os.fork()):
@@ -90,9 +90,11 @@ def test_fifty_kills_each_cost_at_most_the_last_moments(tmp_path):
                 session.run()
             finally:
                 os._exit(1)
-        kills.append((time.monotonic() + random.Random(number).uniform(2, 5), child, path))
+        kills.append((random.Random(number).uniform(0, 3), child, path))
+    wait_for(lambda: all(path.exists() and path.stat().st_size > 10_000 for *_, path in kills))
+    began = time.monotonic()
     for moment, child, _ in sorted(kills):
-        time.sleep(max(0, moment - time.monotonic()))
+        time.sleep(max(0, began + moment - time.monotonic()))
         os.kill(child, signal.SIGKILL)
         assert os.waitpid(child, 0)[1] == signal.SIGKILL
     for *_, path in kills:

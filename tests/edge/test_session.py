@@ -2,7 +2,6 @@ import itertools
 import threading
 import time
 
-import numpy as np
 from numpy.testing import assert_array_equal
 
 import pilotload
@@ -13,15 +12,15 @@ from edge.session import Session
 from firmware_bridge.board import BrainFlowBoard
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.watchdog import Watchdog
-from tests.support import SIX, eeg
+from tests.support import SIX, eeg, estimates
 
 
 def test_a_hung_model_and_a_dead_outlet_cost_no_sample(tmp_path, monkeypatch):
     monkeypatch.setattr(session_module, "_MONITOR_QUEUE", 20)
-    source = Player(pilotload.Recording(eeg(40), 250, SIX), "test", speed=25)
+    source = Player(pilotload.Recording(eeg(40), 250, SIX), "test", speed=10)
     source.live = True
     monitor, freed, heard = pilotload.Monitor("six", 250, SIX, 2), threading.Event(), []
-    monitor.push(np.zeros((6, 0)))
+    estimates(eeg(4), baseline=2)  # Compiling must not be part of the race.
     monitor.model.run = lambda run=monitor.model.run: freed.wait() and run()
     session = Session(source, monitor, Recorder(tmp_path / "a.xdf", source, {}))
     session.add_outlet("dead", lambda _: 1 / 0)
