@@ -29,7 +29,6 @@ from training.windows import Windows
 
 RATE, HOP, BASELINE_HOPS, CUTOFF = 128, 32, 240, 20
 SPEC = load_recipe("default").signal_spec(common.SIX, True)
-GOOD = np.zeros(6, np.uint8)
 Cleaner = Callable[[Floats], Floats]
 
 
@@ -56,7 +55,7 @@ def ours(method: str, baseline: Floats) -> Cleaner:
         stage.reset()
         hops = np.concatenate([hops, lanes(1, HOP, 6)])
         for block in hops:
-            stage.push(block, GOOD)
+            stage.push(block, np.zeros(6, np.uint8))
         return flat(hops)[:, stage.lag :][:, : HOP * (len(hops) - 1)]
 
     return clean

@@ -13,6 +13,7 @@ from edge.spec import FORMAT_VERSION, ModelSpec
 from export.convert import convert
 
 TOLERANCE = 1e-4
+_BATCH = 4096
 
 
 class ParityError(InputError):
@@ -44,4 +45,5 @@ def largest_error(model: Model, pipeline: Any, windows: Singles) -> float:
         model.features[:] = window
         model.run()
         row[:] = model.probabilities
-    return float(np.abs(flown - pipeline.predict_proba(windows)).max())
+    batches = np.array_split(windows, 1 + len(windows) // _BATCH)
+    return float(np.abs(flown - np.concatenate([pipeline.predict_proba(batch) for batch in batches])).max())

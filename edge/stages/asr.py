@@ -60,7 +60,7 @@ class Asr:
         self._mixing = False
 
     def push(self, block: Floats, verdicts: Codes) -> None:
-        """Clean `block` in place."""
+        """Clean `block` in place. A fault of the hop before, which the lag carries into it, goes into `verdicts`."""
         self._mixing = _clean(
             block, verdicts, self._last_verdicts, self._sections, self._state, self._shaped, self._last_hop,
             self._line, self._matrices, self._ridge, self._riemannian, self._mixing,
