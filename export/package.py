@@ -13,7 +13,6 @@ from edge.spec import FORMAT_VERSION, ModelSpec
 from export.convert import convert
 
 TOLERANCE = 1e-4
-_BATCH = 4096
 
 
 class ParityError(InputError):
@@ -45,5 +44,4 @@ def largest_error(model: Model, pipeline: Any, windows: Singles) -> float:
         model.features[:] = window
         model.run()
         row[:] = model.probabilities
-    batches = np.array_split(windows, 1 + len(windows) // _BATCH)
-    return float(np.abs(flown - np.concatenate([pipeline.predict_proba(batch) for batch in batches])).max())
+    return float(np.abs(flown - pipeline.predict_proba(windows)).max())

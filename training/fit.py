@@ -24,7 +24,6 @@ from training.splits import LEAST_WINDOWS, inner_folds
 from training.windows import Windows
 
 _SHARPNESS_FOLDS = 4
-_BATCH = 8192
 _THREADS = ThreadpoolController()
 
 
@@ -39,10 +38,6 @@ class Fitted:
 
     def predict(self, windows: Windows, rows: Ints) -> Singles:
         """Each window's probabilities as the monitor would find them: NaN where it would give no estimate."""
-        if len(rows) > _BATCH:
-            return np.concatenate(
-                [self.predict(windows, part) for part in np.array_split(rows, 1 + len(rows) // _BATCH)]
-            )
         features, bad = windows.features[np.ix_(rows, self.columns)], windows.bad[rows]
         usable = windows.clean[rows]
         if self.repair:

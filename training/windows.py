@@ -84,14 +84,10 @@ def extract(study: Study, spec: SignalSpec, *, warn: bool = True) -> Windows:
     order = sorted(parts)
     if not any(len(part.t) for part in parts.values()):
         raise InputError(f"No span of {study.path} holds a {spec.window_seconds:g} s window. Label longer spans.")
-    features, row = np.empty((sum(len(part.t) for part in parts.values()), len(spec.features)), np.float32), 0
-    for index in order:  # Each part is let go as it is copied, so that the study is never in memory twice.
-        features[row : (row := row + len(parts[index].t))] = parts[index].features
-        parts[index] = replace(parts[index], features=features[:0])
     return Windows(
         study,
         spec,
-        features,
+        np.concatenate([parts[index].features for index in order]),
         np.concatenate([parts[index].bad for index in order]),
         np.repeat(order, [len(parts[index].t) for index in order]),
         np.concatenate([parts[index].t for index in order]),
