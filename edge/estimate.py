@@ -30,6 +30,13 @@ class Estimate:
     """In a run, `overload` or `underload` while that alert holds."""
     latency_ms: float | None = None
     """In a live run, from reading the window's last sample to having this estimate."""
+    baseline_fits: bool | None = None
+    """False while the signal's noise no longer resembles the baseline's, so that the level may be offset.
+
+    None where no baseline is used, or while there is none yet.
+    """
+    lines_hz: tuple[float, ...] = ()
+    """The frequencies of the engine and propeller lines in the signal."""
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_ELECTRODES = 256
 
 
@@ -84,6 +84,8 @@ class ModelSpec:
     repair: dict[str, Any] | None = None
     description: str = ""
     score: dict[str, Any] = field(default_factory=dict)
+    reference: str = ""
+    """What the training recordings were referenced to, if they say."""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), separators=(",", ":"), allow_nan=False)
