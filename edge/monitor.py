@@ -1,6 +1,7 @@
 """Samples in, estimates out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from operator import mul
 from typing import Any
 
@@ -31,10 +32,12 @@ class Monitor:
         baseline: float = 60.0,
         calibration: Calibration | None = None,
         source: str = "The signal",
+        limits: Mapping[str, float] | None = None,
     ) -> None:
         self.model = model
         self.classes = model.spec.classes
-        spec = self._spec = model.spec.signal
+        spec = model.spec.signal
+        spec = self._spec = replace(spec, limits=spec.limits.changed(limits or {}))
         self.rows = electrodes.locate(spec.channels, channels, source, model.name, _REMEDY)
         check_rate(spec, rate, source)
         self.baseline_seconds = OPENING_SECONDS if spec.calibration == "opening" else baseline

@@ -1,6 +1,6 @@
 """Filtered traces and the quality of every electrode, with no model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from edge.arrays import Floats, Singles
 from edge.calibration import Collector
 from edge.chunk import Chunk
 from edge.path import SignalPath
-from edge.spec import SignalSpec
+from edge.spec import Limits, SignalSpec
 from edge.stages.verdicts import WORDS
 
 
@@ -24,8 +24,9 @@ class _Tap(Collector):
 
 
 class Scope:
-    def __init__(self, rate_hz: float, channels: Sequence[str]) -> None:
-        self.spec = SignalSpec(tuple(channels), {}, (), top_hz=min(45.0, rate_hz / 2.2), calibration="none")
+    def __init__(self, rate_hz: float, channels: Sequence[str], limits: Mapping[str, float] | None = None) -> None:
+        top_hz, chosen = min(45.0, rate_hz / 2.2), Limits().changed(limits or {})
+        self.spec = SignalSpec(tuple(channels), {}, (), top_hz=top_hz, limits=chosen, calibration="none")
         self._path = SignalPath(self.spec, rate_hz, range(len(channels)))
         self._path.collector = self._tap = _Tap(self.spec)
 

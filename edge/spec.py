@@ -1,11 +1,17 @@
 """What a model file says about itself. docs/formats.md describes each field."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from typing import Any, NamedTuple
+
+from edge.errors import InputError
 
 FORMAT_VERSION = 2
 MAX_ELECTRODES = 256
+# A hop must keep some samples, and a bridge is only a guess.
+_LARGEST_LIMITS = {"lost_fraction": 0.9, "bridge_seconds": 0.2}
 
 
 class Feature(NamedTuple):
@@ -31,6 +37,22 @@ class Limits:
     movement_peak: float = 300.0
     blink_peak: float = 600.0
     jolt_g: float = 0.35
+
+    def changed(self, changes: Mapping[str, float]) -> "Limits":
+        """These limits with some replaced, as in `Limits().changed({"muscle_rms": 30})`."""
+        limits = asdict(self)
+        if not isinstance(changes, Mapping):
+            raise InputError(f"The limits are {changes!r}. Give names and numbers, such as muscle_rms = 30.")
+        for name, value in changes.items():
+            if name not in limits:
+                raise InputError(f"'{name}' is no limit of the quality gate. Choose from: {', '.join(limits)}.")
+            most = _LARGEST_LIMITS.get(name, 1e9)
+            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
+                raise InputError(
+                    f"The limit {name} is {value!r}. Give a number from 0 to {most:g}; it is {limits[name]:g} now."
+                )
+            limits[name] = float(value)
+        return Limits(**limits)
 
 
 @dataclass(frozen=True)

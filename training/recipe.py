@@ -9,7 +9,7 @@ from typing import Any
 
 from edge import features, text
 from edge.errors import InputError
-from edge.spec import SignalSpec
+from edge.spec import Limits, SignalSpec
 from training import classifiers, selection
 
 _FOLDER = Path(__file__).with_name("recipes")
@@ -46,7 +46,7 @@ class Recipe:
 
     def signal_spec(self, channels: tuple[str, ...], has_baselines: bool) -> SignalSpec:
         """The path that computes every feature which this recipe offers on `channels`."""
-        spec = replace(SignalSpec(channels, {}, ()), **self.signal)
+        spec = _bare_spec(self, channels)
         spec = replace(spec, subtract_baseline=spec.subtract_baseline and has_baselines)
         families = {}
         for name, options in self.features.items():
@@ -64,6 +64,15 @@ class Recipe:
                 spec, calibration="baseline" if spec.subtract_baseline or spec.cleaning != "none" else "none"
             )
         return replace(spec, calibration="none" if spec.cleaning == "none" else "opening")
+
+
+def _bare_spec(recipe: Recipe, channels: tuple[str, ...]) -> SignalSpec:
+    """What [signal] says, with no features yet."""
+    try:
+        limits = Limits().changed(recipe.signal.get("limits", {}))
+    except InputError as error:
+        raise InputError(f"In [signal.limits] of {recipe.name}: {error}") from error
+    return SignalSpec(channels, {}, (), **recipe.signal | {"limits": limits})
 
 
 def built_in() -> list[str]:
@@ -97,7 +106,14 @@ def _read(name: str, depth: int) -> dict[str, Any]:
         raise InputError(f"The recipe {path} extends itself. Extend a built-in recipe instead.")
     parent = table.pop("extends")
     base = _read(parent if parent.lower() in built_in() else str(path.parent / parent), depth + 1)
-    return base | table | {"signal": base.get("signal", {}) | table.get("signal", {})}
+    return base | table | {"signal": _merged_signal(base.get("signal", {}), table.get("signal", {}))}
+
+
+def _merged_signal(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    merged = inherited | own
+    if isinstance(inherited.get("limits"), dict) and isinstance(own.get("limits"), dict):
+        merged["limits"] = inherited["limits"] | own["limits"]
+    return merged
 
 
 def check_options(given: Any, defaults: Mapping[str, Any], where: str) -> None:
@@ -121,8 +137,9 @@ def check_choice(name: Any, choices: Collection[str], kind: str) -> None:
 def _check(recipe: Recipe) -> None:
     blank = SignalSpec((), {}, ())
     settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline", "scale_to_baseline")
-    check_options(recipe.signal, {name: getattr(blank, name) for name in settable}, f"[signal] of {recipe.name}")
-    spec = replace(blank, **recipe.signal)
+    defaults = {name: getattr(blank, name) for name in settable} | {"limits": {}}
+    check_options(recipe.signal, defaults, f"[signal] of {recipe.name}")
+    spec = _bare_spec(recipe, ())
     check_choice(spec.cleaning, _CLEANINGS, "cleaning")
     for name, (least, most) in _SIGNAL_RANGES.items():
         if not least <= getattr(spec, name) <= most:
