@@ -37,10 +37,12 @@ class Alerts:
     def push(self, estimate: Estimate) -> str | None:
         """Set the estimate's `alert`. Where that is a change, return the label of the event."""
         before, rules, index = self.active, self._rules, estimate.index
-        if index is None:
+        if estimate.baseline_fits is False:  # The index may be offset, so it is no ground for an alert.
+            self._drop()
+        elif index is None:
             self._blind_seconds += self._hop_seconds
             if self._blind_seconds >= _BLIND_SECONDS:
-                self.active, self._high_seconds, self._low_seconds = None, 0.0, 0.0
+                self._drop()
         else:
             self._blind_seconds = 0.0
             high = index >= rules.overload_index - HYSTERESIS * (before == OVERLOAD)
@@ -54,3 +56,7 @@ class Alerts:
             self.active = OVERLOAD if overloaded else UNDERLOAD if underloaded else None
         estimate.alert = self.active
         return None if self.active == before else PREFIX + (self.active or "clear")
+
+    def _drop(self) -> None:
+        self.active = None
+        self._high_seconds = self._low_seconds = 0.0

@@ -13,6 +13,7 @@ _SUFFIX = re.compile(
     r"([\s_:-]+(REF\w*|LE|AR|AVG?|CAR|A1A2|[AM][12])|\s*[(\[]([uµμmn]?V|\w*volts?)[)\]]|[\s_][uµμ]V|\.+)$",
     re.IGNORECASE,
 )
+_PAIR = re.compile(r"(.+?)\s*-\s*(\w+)")
 _MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
@@ -26,6 +27,15 @@ def tidy(label: str) -> str:
 def is_site(label: str) -> bool:
     """Whether `label` names a site of the 10-5 system."""
     return _SITE.fullmatch(tidy(label).upper()) is not None
+
+
+def without_scalp_reference(labels: Sequence[str]) -> list[str]:
+    """`C3-Pz C4-Pz` as `C3 C4`. In a bipolar montage, or beside plain sites, such a pair is no electrode and stays."""
+    matches = (_PAIR.fullmatch(label.strip()) for label in labels)
+    pairs = [pair if pair and is_site(pair[1]) and is_site(pair[2]) else None for pair in matches]
+    if len({key(pair[2]) for pair in pairs if pair}) != 1 or any(map(is_site, labels)):
+        return list(labels)
+    return [tidy(pair[1]) if pair else label for pair, label in zip(pairs, labels, strict=True)]
 
 
 def key(label: str) -> str:
@@ -62,6 +72,8 @@ def parse(names: str | Sequence[str]) -> tuple[str, ...]:
 def locate(wanted: Sequence[str], present: Sequence[str], holder: str, user: str, remedy: str) -> list[int]:
     """Where each of `wanted` stands in `present`. The other arguments word the error."""
     keys = [key(name) for name in present]
+    if not any(key(name) in keys for name in wanted):  # A model may name its electrodes with their reference.
+        wanted = without_scalp_reference(wanted)
     if missing := [name for name in wanted if key(name) not in keys]:
         raise InputError(
             f"{holder} has no electrode {' '.join(missing)}, which {user} needs. It has: {' '.join(present)}.\n{remedy}"

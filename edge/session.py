@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,10 @@ _HOP_SECONDS = 0.25
 _MONITOR_QUEUE = 4096
 _OUTLET_QUEUE = 256
 _CLOSE_SECONDS = 1.0
+_NEW_BASELINE = (
+    "At %.0f s the noise no longer resembles the baseline's. The level may be offset, and alerts are off meanwhile. "
+    "Take a new baseline at a calm moment: type 'recalibrate', or tap Recalibrate on the page."
+)
 log = logging.getLogger("pilotload")
 
 
@@ -41,12 +45,23 @@ class _Delivery(NamedTuple):
 
 class Session:
     def __init__(
-        self, source: Source, monitor: Monitor | None, recorder: Recorder | None = None, rules: AlertRules | None = None
+        self,
+        source: Source,
+        monitor: Monitor | None,
+        recorder: Recorder | None = None,
+        rules: AlertRules | None = None,
+        limits: Mapping[str, float] | None = None,
     ) -> None:
         self.source, self.monitor, self.recorder = source, monitor, recorder
         self.position = self.lost_samples = 0
         self.silent_seconds = 0.0
         self.states: Counter[str] = Counter()
+        self.limits = dict(limits or {})
+        """The run's changes to the gate's limits, for whatever judges the signal beside the monitor."""
+        self.unfit_hops = self.calibrating_hops = 0
+        self.held_up_by: Counter[tuple[str, str]] = Counter()
+        """For how many hops of the calibration under way each (electrode, quality word) has held it up."""
+        self._asked_for_baseline = False
         self.stopping = threading.Event()
         self.taps: list[Callable[[Chunk], object]] = []
         """Called on the acquisition thread after every read, so each must be quick and never raise."""
@@ -144,7 +159,7 @@ class Session:
         for estimate in self.monitor.push(chunk.data, chunk.motion):
             if self.source.live:
                 estimate.latency_ms = round(1000 * (time.monotonic() - arrived), 3)
-            self.states[estimate.state] += 1
+            self._count(estimate)
             if estimate.fault and estimate.fault != self._fault:
                 log.warning(estimate.fault)
             self._fault = estimate.fault
@@ -158,6 +173,21 @@ class Session:
         if self.monitor.calibration is not self._calibration:
             self._calibration = self.monitor.calibration
             self.on_calibration(self._calibration)
+
+    def _count(self, estimate: Estimate) -> None:
+        self.states[estimate.state] += 1
+        if estimate.calibration is None:
+            self.calibrating_hops = 0
+            self.held_up_by.clear()
+        else:
+            self.calibrating_hops += 1
+            self.held_up_by.update((name, estimate.quality[name]) for name in estimate.waiting_for)
+            self._asked_for_baseline = False
+        if estimate.baseline_fits is False:
+            self.unfit_hops += 1
+            if not self._asked_for_baseline:
+                log.warning(_NEW_BASELINE, estimate.t)
+            self._asked_for_baseline = True
 
     def _publish(self, message: Message) -> None:
         for outlet in self._outlets:

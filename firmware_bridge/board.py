@@ -13,6 +13,7 @@ from brainflow.exit_codes import BrainFlowError
 from edge.boards import BOARDS, board_name, layout
 from edge.chunk import Chunk
 from edge.errors import InputError
+from edge.recordings import references
 from edge.recordings.counters import GapFinder, rule_for
 from firmware_bridge.headset import wiring
 from firmware_bridge.port import ask_cyton, open_port
@@ -36,7 +37,9 @@ class BrainFlowBoard:
         carried = (options or {}).get("master_board")
         if BOARDS[self._board] < -1 and not carried:
             raise InputError(f"{self._board} needs to know whose data it carries. Add --option master_board=NAME.")
-        rows = layout(board_name(carried) if carried and BOARDS[self._board] < -1 else self._board)
+        device = board_name(carried) if carried and BOARDS[self._board] < -1 else self._board
+        rows = layout(device)
+        self.reference = references.of_device(device)
         if not rows.eeg:
             raise InputError(f"{self._board} has no EEG inputs. Choose another --board.")
         self.channels = wiring(self._board, channels, rows.names, len(rows.eeg))

@@ -18,6 +18,7 @@ BOARDS = ("cyton", "cyton_daisy")
 
 class SerialCyton:
     has_motion = True
+    reference = ""
 
     def __init__(self, board: str, port: str | None, channels: str | Sequence[str] | None = None) -> None:
         self._board, self._port, self._daisy = board, port, board == "cyton_daisy"

@@ -14,6 +14,8 @@ class Headset(Protocol):
     rate: float
     channels: list[str]
     has_motion: bool
+    reference: str
+    """What its electrodes are measured against, where its design or its stream says."""
     counter_period: int | None
     """After how many samples its packet counter repeats, if `poll` opens gaps from one."""
 

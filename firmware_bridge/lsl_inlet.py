@@ -8,7 +8,7 @@ import numpy as np
 from edge.chunk import Chunk
 from edge.errors import InputError
 from edge.recordings import Recording
-from edge.recordings.signals import lsl_electrodes, numbered
+from edge.recordings.signals import lsl_electrodes, lsl_reference, numbered
 from firmware_bridge import liblsl
 
 _WAIT_SECONDS = 5.0
@@ -32,6 +32,9 @@ class LslInlet:
             described.append({key: channel.child_value(key) for key in ("label", "type", "unit")})
             channel = channel.next_sibling()
         rows, names, scales = lsl_electrodes(described, self._count, self.name)
+        stated = info.desc().child("reference")
+        is_average = stated.child_value("common_average").lower() == "yes"
+        self.reference = lsl_reference(stream, ["average" if is_average else stated.child_value("label")], described)
         # A recording of row numbers and scales lets --channels pick or rename exactly as it does for a file.
         wiring = Recording(np.column_stack([rows, scales]), self.rate, names, names_given=names != numbered(len(names)))
         wiring = wiring.wired(channels, self.name) if channels else wiring

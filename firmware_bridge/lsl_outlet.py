@@ -12,7 +12,7 @@ from firmware_bridge import liblsl
 class LslOutlet:
     def __init__(self, name: str, classes: Sequence[str]) -> None:
         lsl, self._classes = liblsl.load(), classes
-        labels = ["t", "state", "index", *(f"p {level}" for level in classes)]
+        labels = ["t", "state", "index", *(f"p {level}" for level in classes), "baseline_fits"]
         numbers = lsl.StreamInfo(name, "Workload", len(labels), 4, "double64", f"{name}@{socket.gethostname()}")
         numbers.set_channel_labels(labels)
         numbers.desc().append_child_value("states", " ".join(STATES))
@@ -29,6 +29,7 @@ class LslOutlet:
         if isinstance(message, Estimate):
             p = message.p or dict.fromkeys(self._classes, math.nan)
             index = math.nan if message.index is None else message.index
-            self._outlets[0].push_sample([message.t, STATES.index(message.state), index, *p.values()])
+            fits = math.nan if message.baseline_fits is None else float(message.baseline_fits)
+            self._outlets[0].push_sample([message.t, STATES.index(message.state), index, *p.values(), fits])
         else:
             self._outlets[1].push_sample([message.label])

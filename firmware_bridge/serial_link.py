@@ -19,6 +19,7 @@ from firmware_bridge.frames import Frame
 from firmware_bridge.port import as_os_errors
 
 _ALERTS = {alerts.OVERLOAD: 1, alerts.UNDERLOAD: 2}
+_BASELINE = {None: 0, True: 1, False: 2}
 _HEARTBEAT_SECONDS = 1.0
 _WRITE_SECONDS = 0.05
 # A command that comes again with the same number within this time is the firmware retrying.
@@ -32,7 +33,7 @@ def _milliseconds(t: float) -> int:
 def _estimate(estimate: Estimate) -> bytes:
     classes = list(estimate.p or ())
     return struct.pack(
-        "<IBBBBHIB",
+        "<IBBBBHIBB",
         _milliseconds(estimate.t),
         STATES.index(estimate.state),
         255 if estimate.level is None else classes.index(estimate.level),
@@ -41,6 +42,7 @@ def _estimate(estimate: Estimate) -> bytes:
         0xFFFF if estimate.index is None else round(10_000 * estimate.index),
         sum(1 << bit for bit, word in enumerate(estimate.quality.values()) if word != "good" and bit < 32),
         100 if estimate.calibration is None else int(100 * estimate.calibration),
+        _BASELINE[estimate.baseline_fits],
     )
 
 

@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from edge import recordings
+from edge.recordings import references
 from pilotload.starters import MONTAGES, load_model
 from training.avionics import garmin
 from training.avionics.phases import find_phases
+
+_MOST_LINES = 6
 
 
 def describe(path: Path, board: str | None = None) -> dict[str, Any]:
@@ -39,6 +42,7 @@ def _recording(recording: recordings.Recording) -> dict[str, Any]:
         "rate": recording.rate,
         "channels": recording.channels,
         "names_given": recording.names_given,
+        "reference": recording.reference,
         "other_signals": recording.other_signals,
         "samples": recording.data.shape[1] - recording.lost,
         "duration": recording.duration,
@@ -48,7 +52,21 @@ def _recording(recording: recordings.Recording) -> dict[str, Any]:
         "events": len(recording.events),
         "event_labels": dict(Counter(event.label for event in recording.events).most_common(12)),
         "estimates": len(recording.estimates),
+        **_flown(recording),
         "warnings": recording.warnings,
+    }
+
+
+def _flown(recording: recordings.Recording) -> dict[str, Any]:
+    """What a run noted. A recording of version 1 does not say whether its baseline fitted."""
+    if not recording.header:
+        return {}
+    judged = [fits for estimate in recording.estimates if (fits := estimate.get("baseline_fits")) is not None]
+    lines_hz = [hz for estimate in recording.estimates for hz in estimate.get("lines_hz", ())]
+    return {
+        "baseline_unfit_share": judged.count(False) / len(judged) if judged else None,
+        "engine_lines_hz": sorted(hz for hz, _ in Counter(map(round, lines_hz)).most_common(_MOST_LINES)),
+        "limits": recording.header.get("limits", {}),
     }
 
 
@@ -60,6 +78,7 @@ def _model(path: Path) -> dict[str, Any]:
         "description": spec.description,
         "recipe": spec.recipe,
         "channels": signal.channels,
+        "reference": references.of_model(spec.reference, spec.description, signal.channels),
         "classes": spec.classes,
         "rate": signal.rate_hz,
         "window_seconds": signal.window_seconds,

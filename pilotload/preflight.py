@@ -7,6 +7,7 @@ import subprocess
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from typing import NamedTuple
 from edge.errors import InputError
 from pilotload.hardware import read_text
 from pilotload.live.settings import Settings
+from pilotload.remedies import remedy_for
 
 OK, WARNING, FAILED, SKIPPED = "ok", "warning", "FAILED", "skipped"
 _LIBRARIES = ("numpy", "numba", "onnxruntime", "brainflow")
@@ -22,15 +24,6 @@ _EARLIEST_DATE = datetime(2026, 12, 1)
 _WARM_CELSIUS, _HOT_CELSIUS = 70, 80
 _THROTTLE_FLAGS = "/sys/devices/platform/soc/soc:firmware/get_throttled"
 _UNDER_VOLTAGE, _SLOWED, _EARLIER = 0x1, 0xE, 16
-_ELECTRODE_REMEDIES = {
-    "gap": "Bring the dongle closer to the headset.",
-    "railed": "Reseat it, and check the reference and ground.",
-    "flat": "Check its lead.",
-    "nonfinite": "Check the sender.",
-    "mains": "Part the hair under it, and move away from chargers.",
-    "muscle": "Relax the jaw and neck.",
-    "movement": "Tighten the headset, and sit still.",
-}
 
 
 class Check(NamedTuple):
@@ -91,21 +84,26 @@ def _model_and_cache(settings: Settings) -> Checks:
 
 
 def _headset(settings: Settings) -> Checks:
-    from edge.monitor import Monitor
     from edge.scope import Scope
     from firmware_bridge.watchdog import Watchdog
     from pilotload.live.sources import find_headset
+    from pilotload.replay import monitor_for, reference_warning
     from pilotload.starters import load_model
 
     if not (settings.board or settings.lsl):
         yield Check("headset", SKIPPED, "none is given", "Add --board and --port, or --config.")
         return
     headset = find_headset(settings)
-    needed = headset.channels
+    needed, limits = headset.channels, settings.limits
     if settings.model:
-        monitor = Monitor(load_model(settings.model), headset.rate, headset.channels, source=headset.name)
+        model = load_model(settings.model)
+        monitor = monitor_for(model, headset, {}, None, limits=limits)
+        limits = asdict(model.spec.signal.limits) | limits
         needed = [headset.channels[row] for row in monitor.rows]
         yield Check("model against headset", OK, f"{headset.name} has the electrodes and the rate")
+        if warning := reference_warning(model, headset.name, headset.reference):
+            cause, _, remedy = warning.rpartition(". ")
+            yield Check("reference", WARNING, cause, remedy)
     timer = settings.port and read_text(
         f"/sys/bus/usb-serial/devices/{Path(settings.port).resolve().name}/latency_timer"
     )
@@ -113,7 +111,7 @@ def _headset(settings: Settings) -> Checks:
         yield Check(
             "dongle", WARNING, f"its latency timer is {timer} ms", "Run the bundle's install.sh, and replug it."
         )
-    scope, samples = Scope(headset.rate, headset.channels), 0
+    scope, samples = Scope(headset.rate, headset.channels, limits=limits), 0
     words = {name: Counter[str]() for name in headset.channels}
     source = Watchdog(headset)
     try:
@@ -129,7 +127,7 @@ def _headset(settings: Settings) -> Checks:
     for word in dict.fromkeys(usual.values()):
         names = [name for name in usual if usual[name] == word]
         status = OK if word == "good" else FAILED if set(names) & set(needed) else WARNING
-        yield Check("electrodes", status, f"{word}: {' '.join(names)}", _ELECTRODE_REMEDIES.get(word, ""))
+        yield Check("electrodes", status, f"{word}: {' '.join(names)}", remedy_for(word))
 
 
 def _disk(settings: Settings) -> Checks:

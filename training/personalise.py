@@ -15,10 +15,12 @@ from edge import atomic
 from edge.arrays import Floats, Ints
 from edge.errors import InputError
 from edge.model import Model
+from edge.recordings import references
 from export.package import largest_error, package
 from training.cautions import cautions
 from training.evaluate import Result
 from training.fit import Fitted
+from training.reference import reference_of
 from training.scores import Tally
 from training.smoothing import play
 from training.splits import Split
@@ -125,6 +127,9 @@ def personalise(model: Model, study_path: Path, output: Path) -> Result:
     warnings = cautions(
         windows, Split("time", True, [], None, ("It was scored on a little later signal of the same pilot.",))
     )
+    trained = references.of_model(spec.reference, spec.description, spec.signal.channels)
+    if mismatch := references.mismatch(study.path.name, reference_of(study), model.name, trained):
+        warnings.append(mismatch)
     score = {
         "split": "time",
         "folds": 1,

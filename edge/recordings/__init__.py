@@ -32,7 +32,7 @@ def read(path: str | Path, board: str | None = None) -> Recording:
                 recording: Recording = reader.read(path, board) if name == "brainflow_file" else reader.read(path)
                 if not recording.data.size:
                     raise InputError(f"{path} holds no samples. Check that the recording was started.")
-                return _with_doubts(recording.with_clock_read())
+                return _with_doubts(recording.with_clock_read().with_reference_read())
     except InputError:
         raise
     except OSError as error:

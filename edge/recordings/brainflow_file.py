@@ -7,7 +7,7 @@ import numpy as np
 
 from edge import boards, clock, electrodes
 from edge.errors import InputError
-from edge.recordings import columns, timeline
+from edge.recordings import columns, references, timeline
 from edge.recordings.columns import Head
 from edge.recordings.counters import rule_for
 from edge.recordings.recording import Recording
@@ -70,5 +70,6 @@ def read(path: Path, board: str | None) -> Recording:
         format=f"BrainFlow {name}",
         names_given=bool(rows.names) and not name.startswith("cyton"),
         warnings=table.warnings,
+        reference=references.shared_by([references.of_device(candidate) for candidate in fitting]),
     )
     return timeline.lay_out(path, stored, stamps, table.labels, counter, rule_for(name))

@@ -11,7 +11,7 @@ import numpy as np
 from edge import clock, electrodes, text
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings import columns, timeline
+from edge.recordings import columns, references, timeline
 from edge.recordings.columns import Head
 from edge.recordings.counters import OPEN_ENDED, CounterRule
 from edge.recordings.recording import Event, Recording
@@ -22,6 +22,8 @@ _MARKER = re.compile(r"(markers?|events?|triggers?|stim|annotations?|elements)[ 
 _MOTION = re.compile(r"(?:mot\.)?acc(?:el|elerometer)?[ _.]?([xyz])")
 _UNIT = re.compile(r".*[(\[_ :=]([uµμmn]?V|(?:milli|micro|nano)?volts?)[)\]]?[\s,;]*", re.IGNORECASE)
 _NUMBERED = re.compile(r"eeg ?\d+")
+_REFERENCE = re.compile(r"\W*ref(?:erence)?(?:[ _](?:location|electrode|channel)s?)?\s*[:=,;\t](.*)", re.IGNORECASE)
+_DEVICES = {"Mind Monitor": "muse", "muse-lsl": "muse", "Unicorn": "unicorn"}
 _SHORT_NAMES = {"cnt": "counter", "valid": "validation indicator"}
 _UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 _LEAST_RATE_HZ = 20
@@ -68,7 +70,9 @@ def read(path: Path) -> Recording:
     data = values[: len(eeg)]
     above = next((text for text in head.lines[:line] if "unit" in text.lower() and _UNIT.fullmatch(text)), "")
     data *= _scales(path, [units[c] if _UNIT.fullmatch(units[c]) else above or units[c] for c in eeg], data)[:, None]
-    channels = [electrodes.tidy(text.restored(names[column])) for column in eeg]
+    headings = [text.restored(names[column]) for column in eeg]
+    channels = [electrodes.tidy(heading) for heading in electrodes.without_scalp_reference(headings)]
+    names_given = any(map(electrodes.is_site, channels))
     counter, rule = (column_of[extras[0]], OPEN_ENDED) if extras and kind == "Unicorn" else (None, None)
     if kind == "Unicorn":
         channels = list(_UNICORN) if len(eeg) == len(_UNICORN) and not electrodes.is_site(channels[0]) else channels
@@ -84,9 +88,10 @@ def read(path: Path) -> Recording:
         start=table.first_time or (None if stamps is None else clock.from_unix(stamps[0])),
         motion=values[len(eeg) : len(eeg) + 3] if motion else None,
         format=kind,
-        names_given=any(electrodes.is_site(names[column]) for column in eeg),
+        names_given=names_given,
         other_signals=[name for column, name in enumerate(names) if name and column not in (*eeg, time, *markers)],
         warnings=notes,
+        reference=_reference(kind, head.lines[:line], headings),
     )
     recording = timeline.lay_out(path, stored, stamps, labels, counter, rule)
     return _with_emotiv_markers(path, head, line, recording) if kind == "Emotiv CSV" else recording
@@ -100,6 +105,11 @@ def _kind(names: list[str]) -> str:
     if any(map(_NUMBERED.fullmatch, names)) and {"battery level", "bat", "validation indicator"} & set(names):
         return "Unicorn"
     return "muse-lsl" if {"timestamps", "tp9", "af7"} <= set(names) else "CSV"
+
+
+def _reference(kind: str, preamble: list[str], headings: list[str]) -> str:
+    stated = " ".join(found[1] for line in preamble if (found := _REFERENCE.match(line)))
+    return references.named(stated) or references.of_labels(headings) or references.of_device(_DEVICES.get(kind, ""))
 
 
 def _eeg_columns(path: Path, head: Head, line: int, taken: set[int | None], kind: str) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 from edge import electrodes
 from edge.arrays import Floats, Ints
 from edge.errors import InputError
-from edge.recordings import limits
+from edge.recordings import limits, references
 from edge.recordings.recording import Event, Recording
 from edge.recordings.signals import eeg_rows, microvolts_per
 
@@ -48,10 +48,11 @@ def read(path: Path) -> Recording:
         events = [Event(a.onset, a.text, a.duration or 0.0) for a in edf.annotations] + _trigger_events(edf)
         start = _start(edf)
     axes = [s.data for s in edf.signals if s.label in MOTION_LABELS and s.physical_dimension == "g"]
+    labels = [signal.label for signal in signals]
     return Recording(
         data,
         float(rate),
-        [electrodes.tidy(signal.label) for signal in signals],
+        [electrodes.tidy(label) for label in electrodes.without_scalp_reference(labels)],
         events=sorted(events),
         motion=np.array(axes) if [len(axis) for axis in axes] == 3 * [data.shape[1]] else None,
         start=start,
@@ -59,6 +60,7 @@ def read(path: Path) -> Recording:
         lost=data.shape[1] - len(starts) * per_record,
         other_signals=[signal.label for signal in edf.signals if not any(signal is s for s in signals)],
         warnings=list(dict.fromkeys(notes + [str(warning.message) for warning in caught])),
+        reference=references.of_labels(labels),
     ).with_gaps_opened()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings import limits
+from edge.recordings import limits, references
 from edge.recordings import xdf_chunks as xdf
 from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MOTION
 from edge.recordings.recording import Event, Recording
@@ -50,6 +50,7 @@ def read(path: Path) -> Recording:
         warnings=notes,
         estimates=[json.loads(text) for _, text in streams.strings[ESTIMATES]],
         header=header,
+        reference=header.get("reference", references.of_device(header.get("settings", {}).get("board", ""))),
     )
 
 
@@ -83,7 +84,7 @@ class _Streams:
         elif tag == xdf.STREAM_HEADER and stream == EEG:
             info = ElementTree.fromstring(content[4:])
             self.channels, self.rate = (
-                [label.text or "" for label in info.iter("label")],
+                [label.text or "" for label in info.findall("desc/channels/channel/label")],
                 float(info.findtext("nominal_srate", "")),
             )
             self._widths[EEG] = len(self.channels)

@@ -21,7 +21,7 @@ from edge.estimate import Estimate
 from edge.recordings import xdf_chunks as xdf
 from edge.recordings.journal import Journal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK = range(1, 7)
 LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
@@ -57,6 +57,8 @@ class Recorder:
         if hours < COMFORTABLE_HOURS:
             log.warning("%s has room for only %.1f hours of recording.", self.path.parent, hours)
         self._streams = _stream_headers(source)
+        if header.get("reference"):
+            self._streams[EEG]["desc"]["reference"] = {"label": header["reference"]}
         self._counts = dict.fromkeys(self._streams, 0)
         self._next_boundary = 0.0
         self._seconds = 0.0

@@ -10,10 +10,12 @@ import numpy as np
 from edge import electrodes
 from edge.arrays import Floats
 from edge.chunk import lost_columns
+from edge.recordings import references
 
 # As MNE marks samples that were never acquired.
 GAP_LABEL = "BAD_ACQ_SKIP"
 CLOCK_PREFIX = "pilotload clock "
+REFERENCE_PREFIX = "pilotload reference "
 
 
 class Event(NamedTuple):
@@ -45,6 +47,8 @@ class Recording:
     """What the monitor said while this was recorded."""
     header: dict[str, Any] = field(default_factory=dict)
     """The settings of the run, in a recording that pilotload made."""
+    reference: str = ""
+    """What the electrodes were measured against, such as `ears`, `average` or `Pz`. Empty if the file does not say."""
 
     @property
     def duration(self) -> float:
@@ -56,6 +60,8 @@ class Recording:
     def wired(self, channels: str | Sequence[str], holder: str) -> "Recording":
         """With these electrodes: picked where the file has them all, and otherwise as new names for its rows."""
         names = electrodes.parse(channels)
+        if self.reference and references.of_labels(names) == self.reference:
+            names = tuple(electrodes.without_scalp_reference(names))
         all_there = set(map(electrodes.key, names)) <= set(map(electrodes.key, self.channels))
         named_by_file = self.names_given and len(names) != len(self.channels)
         keys = [electrodes.key(name) for name in self.channels]
@@ -84,6 +90,14 @@ class Recording:
             return self
         start = datetime.fromisoformat(stated[0].label.removeprefix(CLOCK_PREFIX)) - timedelta(seconds=stated[0].t)
         return replace(self, start=start, events=[event for event in self.events if event not in stated])
+
+    def with_reference_read(self) -> "Recording":
+        """For formats that have no field for the reference, and carry it as a marker."""
+        stated = [event for event in self.events if event.label.startswith(REFERENCE_PREFIX)]
+        if not stated:
+            return self
+        reference = stated[0].label.removeprefix(REFERENCE_PREFIX)
+        return replace(self, reference=reference, events=[event for event in self.events if event not in stated])
 
     def gaps(self) -> list[Event]:
         edges = np.flatnonzero(np.diff(lost_columns(self.data), prepend=False, append=False)) / self.rate

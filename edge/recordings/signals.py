@@ -8,6 +8,7 @@ import numpy as np
 from edge import electrodes
 from edge.arrays import Floats
 from edge.errors import InputError
+from edge.recordings import references
 
 _MICROVOLTS_PER = {
     "v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3, "nanovolt": 1e-3,
@@ -39,7 +40,7 @@ def numbered(count: int) -> list[str]:
 
 def eeg_rows(labels: Sequence[str]) -> list[int]:
     """Where a file names scalp sites, those and whatever else it calls EEG. Otherwise all but the known others."""
-    rows = range(len(labels))
+    rows, labels = range(len(labels)), electrodes.without_scalp_reference(labels)
     if "A3" in labels and "A16" in labels:  # BioSemi's banks, in which C3 is no site.
         return [row for row in rows if _BIOSEMI_BANK.fullmatch(labels[row])]
     if not any(map(electrodes.is_site, labels)):
@@ -52,11 +53,18 @@ def eeg_rows(labels: Sequence[str]) -> list[int]:
     ]
 
 
+def lsl_reference(stream_name: str, stated: Sequence[str], described: list[dict[str, str]]) -> str:
+    """`stated` are the labels under the stream's desc/reference."""
+    labels = [channel.get("label", "") for channel in described]
+    return references.named(" ".join(stated)) or references.of_labels(labels) or references.of_device(stream_name)
+
+
 def lsl_electrodes(described: list[dict[str, str]], count: int, holder: str) -> tuple[list[int], list[str], Floats]:
     """The EEG rows of an LSL stream, their names and their scales to microvolts, from its channels' descriptions."""
     if len(described) != count:
         return list(range(count)), numbered(count), np.ones(count)
     labels = [channel.get("label") or name for channel, name in zip(described, numbered(count), strict=True)]
+    labels = electrodes.without_scalp_reference(labels)
     typed = [row for row, channel in enumerate(described) if channel.get("type", "").upper() in ("EEG", "EXG")]
     # Emotiv calls its counters and contact values EEG too, so where most rows are sites, only those count.
     rows = [row for row in typed if not is_other(labels[row])]

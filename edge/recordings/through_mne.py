@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from edge import electrodes
+from edge import electrodes, text
 from edge.errors import InputError, require_extra
-from edge.recordings import limits
+from edge.recordings import limits, references
 from edge.recordings.recording import Event, Recording
 from edge.recordings.signals import is_other
 
@@ -64,7 +64,15 @@ def read(path: Path) -> Recording:
     notes = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
     if breaks := [event.t for event in recording.events if event.t > 0 and _BREAK.match(event.label)]:
         notes.append(f"The recording was paused or cut at {breaks[0]:g} s, so later times do not follow the clock.")
-    return replace(recording, format=kind, start=start, warnings=notes)
+    stated = _brainvision_reference(path) if kind == "BrainVision" else ""
+    return replace(recording, format=kind, start=start, warnings=notes, reference=stated or recording.reference)
+
+
+def _brainvision_reference(header: Path) -> str:
+    """Each channel's entry is its name, then its reference, which is empty for the amplifier's own."""
+    infos = text.decode(header.read_bytes()).partition("[Channel Infos]")[2].partition("\n[")[0]
+    entries = re.findall(r"^Ch\d+=([^,\n]*),([^,\n]*)", infos, re.MULTILINE)
+    return references.shared_by([reference for name, reference in entries if not is_other(name)])
 
 
 def from_raw(raw: Any) -> Recording:
@@ -86,14 +94,16 @@ def from_raw(raw: Any) -> Recording:
         steps = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
         events += [Event(float(step / rate), f"{codes[step]:g}") for step in steps]
     start = raw.info["meas_date"]
+    labels = [raw.ch_names[row] for row in rows]
     return Recording(
         data,
         rate,
-        [electrodes.tidy(raw.ch_names[row]) for row in rows],
+        [electrodes.tidy(label) for label in electrodes.without_scalp_reference(labels)],
         sorted(events),
         start and start.fromtimestamp(start.timestamp() + raw.first_time, UTC),
         format="MNE",
         other_signals=[name for row, name in enumerate(raw.ch_names) if row not in rows],
+        reference=references.of_labels(labels),
     ).with_gaps_opened()
 
 

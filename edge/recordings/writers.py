@@ -17,7 +17,7 @@ from edge import atomic, text
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.recordings.edf import MOTION_LABELS
-from edge.recordings.recording import CLOCK_PREFIX, GAP_LABEL, Event, Recording
+from edge.recordings.recording import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, Event, Recording
 
 _COARSEST_MICROVOLTS = 0.5
 _CSV_BATCH = 10_000
@@ -29,6 +29,10 @@ def write_csv_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return " ".join(map(_cell, value))
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.10g}"
     return text.inert(value) if isinstance(value, str) else "" if value is None else str(value)
@@ -48,6 +52,8 @@ def write_recording(recording: Recording, path: Path) -> list[str]:
     is_csv, start = path.suffix.lower() == ".csv", recording.start
     if start and is_csv != bool(start.tzinfo):  # EDF has no zone, and a CSV's Unix times need one.
         recording = replace(recording, events=[Event(0.0, CLOCK_PREFIX + start.isoformat()), *recording.events])
+    if recording.reference:
+        recording = replace(recording, events=[Event(0.0, REFERENCE_PREFIX + recording.reference), *recording.events])
     if is_csv:
         _write_csv(path, *_csv_rows(recording))
         return warnings
@@ -65,7 +71,7 @@ def _csv_rows(recording: Recording) -> tuple[list[str], Iterable[list[str]]]:
         for t, label in edges if event.duration else [event[:2]]:
             markers[min(max(round(t * rate), 0), length - 1)].append(label)
     said = {math.ceil(estimate["t"] * rate) - 1: estimate for estimate in recording.estimates}
-    keys = ["state", "level", "index"] if said else []
+    keys = ["state", "level", "index", "baseline_fits", "lines_hz"] if said else []
     signals = [recording.data, *([] if recording.motion is None else [recording.motion])]
     origin = recording.start.timestamp() if recording.start and recording.start.tzinfo else 0.0
 
@@ -131,8 +137,12 @@ def _annotations(recording: Recording, length: int) -> list[edfio.EdfAnnotation]
     notes = [(e.t, e.duration, re.sub(r"[\x00-\x1f]", " ", e.label)) for e in recording.events + recording.gaps()]
     if length > recording.data.shape[1]:
         notes.append((recording.duration, length / recording.rate - recording.duration, GAP_LABEL))
-    previous = None
+    previous, was_unfit = None, False
     for estimate in recording.estimates:
         if (now := estimate["level"] or estimate["state"]) != previous:
             notes.append((estimate["t"], 0, f"workload: {(previous := now)}"))
+        fits = estimate.get("baseline_fits")
+        if fits is not None and fits == was_unfit:
+            notes.append((estimate["t"], 0, f"baseline_fits: {_cell(fits)}"))
+            was_unfit = not fits
     return [edfio.EdfAnnotation(onset, duration or None, label) for onset, duration, label in notes]

@@ -12,7 +12,7 @@ from edge import electrodes
 from edge.errors import InputError
 from edge.recordings import limits, timeline
 from edge.recordings.recording import Recording
-from edge.recordings.signals import lsl_electrodes
+from edge.recordings.signals import lsl_electrodes, lsl_reference
 from edge.recordings.xdf_chunks import MAGIC
 
 
@@ -30,7 +30,8 @@ def read(path: Path) -> Recording:
     if len(candidates) > 1:
         notes.append(f"It has {len(candidates)} EEG streams. The largest, {_field(eeg, 'name')}, is read.")
     stamps, values = eeg["time_stamps"], eeg["time_series"]
-    described = ((eeg["info"].get("desc") or [None])[0] or {}).get("channels") or [None]
+    description = (eeg["info"].get("desc") or [None])[0] or {}
+    described = description.get("channels") or [None]
     channels = [{key: str(v[0] or "") for key, v in (c or {}).items()} for c in (described[0] or {}).get("channel", [])]
     rows, names, scales = lsl_electrodes(channels, values.shape[1], str(path))
     data = values.T[rows].astype(float)
@@ -44,6 +45,7 @@ def read(path: Path) -> Recording:
         names_given=any(map(electrodes.is_site, names)),
         other_signals=[channel.get("label", "") for row, channel in enumerate(channels) if row not in rows],
         warnings=notes,
+        reference=lsl_reference(_field(eeg, "name"), _reference_labels(description), channels),
     )
     markers = sorted(
         (float(t), " ".join(map(str, marker)))
@@ -56,6 +58,15 @@ def read(path: Path) -> Recording:
 
 def _field(stream: Any, name: str) -> str:
     return str((stream["info"].get(name) or [""])[0] or "")
+
+
+def _reference_labels(description: Any) -> list[str]:
+    stated = (description.get("reference") or [None])[0] or {}
+    if isinstance(stated, str):
+        return [stated]
+    if str((stated.get("common_average") or [""])[0]).lower() == "yes":
+        return ["average"]
+    return [str(label) for label in stated.get("label", [])]
 
 
 def _load(path: Path) -> tuple[list[Any], Any, list[str]]:

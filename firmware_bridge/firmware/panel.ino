@@ -1,9 +1,10 @@
 // A panel for pilotload: a lamp that glows with the workload, an alert lamp, a fault lamp and two buttons.
+// The fault lamp is steady without an estimate, and blinks to ask for a new baseline.
 // Run pilotload with --serial PORT. Wire each button from its pin to ground.
 #include "pilotload_link.h"
 
 const uint8_t WORKLOAD_LAMP = 9, ALERT_LAMP = 10, FAULT_LAMP = 13, MARK_BUTTON = 2, RECALIBRATE_BUTTON = 3;
-const unsigned long RETRY_MS = 200, DEBOUNCE_MS = 50;
+const unsigned long RETRY_MS = 200, DEBOUNCE_MS = 50, BLINK_MS = 250;
 
 pl_receiver receiver;
 pl_estimate_t estimate;
@@ -33,7 +34,8 @@ void loop() {
     bool valid = now - heardAt < PL_STALE_MS && estimate.state == PL_OK;
     analogWrite(WORKLOAD_LAMP, valid ? estimate.index / 40 : 0);
     digitalWrite(ALERT_LAMP, valid && estimate.alert != PL_CLEAR);
-    digitalWrite(FAULT_LAMP, !valid);
+    bool blink = estimate.baseline == PL_BASELINE_UNFIT && now / BLINK_MS % 2;
+    digitalWrite(FAULT_LAMP, !valid || blink);
 
     bool mark = !digitalRead(MARK_BUTTON);
     if (mark || !digitalRead(RECALIBRATE_BUTTON)) {

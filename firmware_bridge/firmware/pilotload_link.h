@@ -6,7 +6,8 @@
  * To send, fill a buffer of PL_MAX_FRAME bytes with pl_marker() or pl_recalibrate(), and write it out. Send the
  * same bytes again until a PL_ACK names their sequence number; a repeat is obeyed only once.
  *
- * Show no level once PL_STALE_MS pass without an estimate.
+ * Show no level once PL_STALE_MS pass without an estimate. While `baseline` is PL_BASELINE_UNFIT, the level may be
+ * offset and no alert is raised: ask for a new baseline.
  */
 #ifndef PILOTLOAD_LINK_H
 #define PILOTLOAD_LINK_H
@@ -25,6 +26,7 @@ enum { PL_ESTIMATE = 0x01, PL_HEARTBEAT = 0x02, PL_ALERT = 0x03, PL_ACK = 0x04, 
 enum { PL_CALIBRATING, PL_OK, PL_BAD_SIGNAL, PL_NO_SIGNAL };
 enum { PL_CLEAR, PL_OVERLOAD, PL_UNDERLOAD };
 enum { PL_NOT_ASKED_TO_RECORD, PL_RECORDING, PL_RECORDING_FAILS };
+enum { PL_BASELINE_UNKNOWN, PL_BASELINE_FITS, PL_BASELINE_UNFIT };
 
 /* Start it zeroed. */
 typedef struct {
@@ -41,6 +43,7 @@ typedef struct {
     uint16_t index;          /* 0 to 10,000, or PL_NO_INDEX. */
     uint32_t bad_electrodes; /* Bit n is the model's electrode n. */
     uint8_t calibration_percent;
+    uint8_t baseline; /* PL_BASELINE_UNKNOWN without a baseline, or from a pilotload that does not send it. */
 } pl_estimate_t;
 
 /* CRC-16/CCITT-FALSE. */
@@ -95,6 +98,7 @@ static inline int pl_estimate(const pl_receiver *r, pl_estimate_t *out) {
     out->index = pl_u16(p + 8);
     out->bad_electrodes = pl_u32(p + 10);
     out->calibration_percent = p[14];
+    out->baseline = r->length > 15 ? p[15] : (uint8_t)PL_BASELINE_UNKNOWN;
     return 1;
 }
 

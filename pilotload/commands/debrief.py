@@ -17,6 +17,7 @@ def debrief(
     sheet: options.Sheet = None,
     model: Annotated[str | None, Option(metavar="FILE", help="Estimate afresh with this model.")] = None,
     baseline: options.Baseline = None,
+    limits: options.Limits = None,
     offset: options.Offset = None,
     sync: options.Sync = None,
     start: options.Start = None,
@@ -28,16 +29,20 @@ def debrief(
 ) -> None:
     """Write a page to go through with the pilot, and a CSV of the same."""
     from edge import recordings
+    from pilotload.live.settings import parse_limits
     from pilotload.replay import Replay
     from pilotload.reports.debrief import write_debrief
     from pilotload.starters import load_model
     from training.avionics.garmin import read_log
     from training.labels.flight import Alignment, Flight
 
+    changed_limits = parse_limits(limits or ())
+    if changed_limits and not model:
+        raise InputError("--limit acts only on estimates that are made afresh. Add --model.")
     alignment, recording = Alignment(offset, sync, start, utc_offset, times), recordings.read(file, board)
     recording = recording.wired(channels, str(file)) if channels else recording
     if model:
-        recording = Replay(recording, load_model(model), baseline, str(file)).run()
+        recording = Replay(recording, load_model(model), baseline, str(file), limits=changed_limits).run()
     if not recording.estimates:
         raise InputError(f"{file} holds no estimates. Add --model to compute them, with a file or a starter's name.")
     flight = Flight(recording, read_log(log) if log else None, sheet, alignment)

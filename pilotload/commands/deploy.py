@@ -22,6 +22,7 @@ def deploy(
     board_options: live.BoardOptions = None,
     lsl: live.Lsl = None,
     baseline: options.Baseline = None,
+    limits: options.Limits = None,
     serve: live.Serve = None,
     listen: live.Listen = None,
     token: live.Token = None,

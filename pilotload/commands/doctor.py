@@ -18,6 +18,7 @@ def doctor(
     board_options: live.BoardOptions = None,
     direct: live.Direct = None,
     lsl: live.Lsl = None,
+    limits: options.Limits = None,
     record: Annotated[Path | None, Option(help="Where the flight will be recorded.")] = None,
     software: Annotated[
         bool, Option("--software", help="Only check the libraries and the model, and warm the cache.")

@@ -38,7 +38,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name} ({count})" for name, count in value.items()) or "none"
     if isinstance(value, list | tuple):
-        return ", ".join(value[:_MOST_LISTED]) + ", ..." * (len(value) > _MOST_LISTED) or "none"
+        return ", ".join(map(str, value[:_MOST_LISTED])) + ", ..." * (len(value) > _MOST_LISTED) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "unknown" if value in (None, "") else f"{round(value, 3):.10g}" if isinstance(value, float) else str(value)

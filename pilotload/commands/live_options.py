@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
+from pilotload.commands.options import STARTERS
+
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Settings, under the names of these flags.")]
-Model = Annotated[str | None, Option(metavar="FILE", help="A model file, or a starter: arch, six, cyton.")]
+Model = Annotated[str | None, Option(metavar="FILE", help=f"A model file, or a starter: {STARTERS}.")]
 Board = Annotated[str | None, Option(metavar="NAME", help="A BrainFlow board, such as cyton or muse_2.")]
 Port = Annotated[str | None, Option(metavar="PATH", help="The board's serial port, such as /dev/ttyUSB0.")]
 BoardOptions = Annotated[

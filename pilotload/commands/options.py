@@ -5,6 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+# Written out, since importing pilotload.starters would load onnxruntime for every --help.
+STARTERS = "arch, six, cyton, unicorn, epoc"
+
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Study = Annotated[Path, Argument(metavar="STUDY", help="A table with the columns file, person and label.")]
 Channels = Annotated[str | None, Option(metavar="Fz,Cz,Pz", help="The electrodes to use. Default: all.")]
@@ -24,6 +27,12 @@ BoardOptions = Annotated[
 ]
 FileBoard = Annotated[str | None, Option(metavar="NAME", help="The board, for a BrainFlow file that is ambiguous.")]
 Baseline = Annotated[float | None, Option(metavar="SECONDS", help="How much usable signal calibrates. Default: 60.")]
+Limits = Annotated[
+    list[str] | None,
+    Option(
+        "--limit", metavar="NAME=VALUE", help="Change a limit of the quality gate, as in muscle_rms=30. Repeatable."
+    ),
+]
 
 Log = Annotated[Path | None, Option(help="A Garmin G1000 or G3X log.")]
 Sheet = Annotated[Path | None, Option(help="A maneuver sheet, CSV or xlsx.")]

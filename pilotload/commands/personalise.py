@@ -10,7 +10,7 @@ from pilotload.commands.printing import print_json, print_table, print_warnings,
 
 def personalise(
     study: options.Study,
-    model: Annotated[str, Option(metavar="FILE", help="The pooled model, or a starter: arch, six, cyton.")],
+    model: Annotated[str, Option(metavar="FILE", help=f"The pooled model, or a starter: {options.STARTERS}.")],
     output: Annotated[Path, Option("--output", "-o", help="The model file to write.")] = Path("personal.onnx"),
     as_json: options.Json = False,
 ) -> None:

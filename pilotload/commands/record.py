@@ -20,6 +20,7 @@ def record(
     direct: live.Direct = None,
     lsl: live.Lsl = None,
     wait: live.Wait = None,
+    limits: options.Limits = None,
     duration: live.Duration = None,
     serve: live.Serve = None,
     listen: live.Listen = None,

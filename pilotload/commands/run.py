@@ -21,6 +21,7 @@ def run(
     file: Annotated[Path | None, Option(help="Play a recording instead of a headset.")] = None,
     paced: Annotated[bool | None, Option("--paced", help="Play the file in real time.")] = None,
     baseline: options.Baseline = None,
+    limits: options.Limits = None,
     calibration: Annotated[Path | None, Option(help="Start from this saved calibration.")] = None,
     save_calibration: Annotated[Path | None, Option(help="Save each calibration here once it is taken.")] = None,
     resume: Annotated[Path | None, Option(help="Keep the calibration here, for a restart after a crash.")] = None,

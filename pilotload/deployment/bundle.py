@@ -11,7 +11,6 @@ from typing import Any
 from edge.boards import BUILD_INSTRUCTIONS, board_name
 from edge.calibration import Calibration
 from edge.errors import InputError
-from edge.monitor import Monitor
 from firmware_bridge import cyton_serial
 from firmware_bridge.udp_outlet import host_and_port
 from pilotload.deployment import wheels
@@ -20,6 +19,7 @@ from pilotload.live.flight import alert_rules
 from pilotload.live.maneuvers import read_maneuvers
 from pilotload.live.server import token_for
 from pilotload.live.settings import Settings
+from pilotload.replay import monitor_for, reference_warning
 from pilotload.starters import load_model
 
 _STATE = Path("/var/lib/pilotload")
@@ -59,13 +59,9 @@ def write_files(settings: Settings, folder: Path) -> Settings:
     model, there = load_model(settings.model), for_the_pi(settings)
     if settings.board:
         headset = sources.find_headset(there)
-        Monitor(
-            model,
-            headset.rate,
-            headset.channels,
-            60 if settings.baseline is None else settings.baseline,
-            source=headset.name,
-        )
+        monitor_for(model, headset, {}, settings.baseline, limits=settings.limits)
+        if warning := reference_warning(model, headset.name, headset.reference):
+            log.warning("%s", warning)
     (folder / "model.onnx").write_bytes(model.content)
     (folder / "pilotload.toml").write_bytes((_HEADING + there.to_toml()).encode())
     if settings.maneuvers:

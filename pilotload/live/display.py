@@ -14,7 +14,7 @@ from edge.worker import Worker
 
 _BAR_WIDTH = 20
 _CLEAR_LINE = "\r\x1b[2K"
-_RED, _GREEN, _YELLOW = 31, 32, 33
+_RED, _GREEN, _YELLOW, _MAGENTA = 31, 32, 33, 35
 
 
 def write(stream: TextIO, text: str) -> None:
@@ -32,6 +32,14 @@ def bar(fraction: float) -> str:
 def _faults(estimate: Estimate) -> str:
     words = {name: word for name, word in estimate.quality.items() if word not in ("good", "gap")}
     return estimate.fault or ", ".join(f"{name} {word}" for name, word in words.items())
+
+
+def _engine(estimate: Estimate) -> str:
+    return f"engine {', '.join(f'{hz:.1f}' for hz in estimate.lines_hz)} Hz" if estimate.lines_hz else ""
+
+
+def _joined(*parts: str) -> str:
+    return "  ".join(filter(None, parts))
 
 
 class JsonLines:
@@ -52,7 +60,7 @@ class JsonLines:
 
 
 class Changes:
-    """For a log file: a line whenever the state, the level or an electrode's quality changes."""
+    """For a log file: a line whenever the state, the level, the baseline's fit or a quality changes."""
 
     def __init__(self) -> None:
         self._last = ""
@@ -60,9 +68,12 @@ class Changes:
     def send(self, message: Message) -> None:
         if not isinstance(message, Estimate):
             write(sys.stdout, f"{message.t:9.2f} s  marker {message.label!r}\n")
-        elif (now := f"{message.level or message.state}  {_faults(message)}".strip()) != self._last:
+            return
+        request = "take a new baseline" if message.baseline_fits is False else ""
+        now = _joined(message.level or message.state, _faults(message), request)
+        if now != self._last:
             self._last = now
-            write(sys.stdout, f"{message.t:9.2f} s  {now}\n")
+            write(sys.stdout, f"{message.t:9.2f} s  {_joined(now, _engine(message))}\n")
 
 
 class Gauge:
@@ -77,13 +88,15 @@ class Gauge:
             write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
         elif message.state == OK:
             assert message.index is not None
-            note = (message.alert or "").upper() + (
-                f" {_faults(message)}: reconstructed" if message.reconstructed else ""
-            )
-            colour = _YELLOW if message.index > 0.5 else _GREEN
-            self.draw(message.t, f"{message.level:<11} {bar(message.index)} {message.index:.2f}  {note}", colour)
+            repaired = f"{_faults(message)}: reconstructed" if message.reconstructed else ""
+            note = _joined((message.alert or "").upper(), repaired, _engine(message))
+            meter, colour = bar(message.index), _YELLOW if message.index > 0.5 else _GREEN
+            if message.baseline_fits is False:  # In the bar's place, where a narrow terminal cannot cut it off.
+                meter, colour = "TAKE A NEW BASELINE".ljust(_BAR_WIDTH), _MAGENTA
+            self.draw(message.t, f"{message.level:<11} {meter} {message.index:.2f}  {note}", colour)
         elif message.state == CALIBRATING:
-            note = f"waiting for {_faults(message)}" if message.waiting_for else ""
+            note = f"waiting for {_faults(message)}" if message.waiting_for else _faults(message)
+            note = _joined(note, _engine(message))
             self.draw(message.t, f"calibrating {bar(message.calibration or 0)} {message.calibration:.0%}  {note}")
         else:
             self.draw(message.t, f"{message.state.replace('_', ' ').upper():<11} {_faults(message)}", _RED)

@@ -9,7 +9,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from edge import timing
+from edge import boards, electrodes, timing
 from edge.alerts import AlertRules
 from edge.chunk import Source
 from edge.errors import InputError
@@ -26,15 +26,17 @@ from pilotload import __version__, hardware
 from pilotload.live import controls, display, keeping, scheduling, sources
 from pilotload.live.outputs import open_outputs
 from pilotload.live.settings import Settings
-from pilotload.replay import header_for, monitor_for
-from pilotload.starters import MONTAGES, load_model
+from pilotload.live.summary import summarise
+from pilotload.replay import header_for, limits_for, monitor_for, reference_warning
+from pilotload.starters import MONTAGES, load_model, starter_hint
 
 log = logging.getLogger("pilotload")
 
 
 def fly(settings: Settings, *, needs_model: bool) -> None:
     if needs_model and not settings.model:
-        raise InputError(f"No model is given. Add --model with a file, or a starter: {', '.join(MONTAGES)}.")
+        problem = f"No model is given. Add --model with a file, or a starter: {', '.join(MONTAGES)}."
+        raise InputError(f"{problem} {starter_hint(_wiring(settings))}".strip())
     scheduling.apply(settings.priority, settings.core)
     with ExitStack() as cleanup:
         queued = display.QueuedLog()
@@ -49,12 +51,24 @@ def fly(settings: Settings, *, needs_model: bool) -> None:
         most_silence = settings.end_after_silence or math.inf
         session.taps.append(lambda _: session.stop() if session.silent_seconds > most_silence else None)
         session.run(settings.duration)
-        _summarise(session, settings)
+        summarise(session)
+        if settings.as_json and not session.monitor:
+            display.write(sys.stdout, json.dumps(session.status()) + "\n")
     keeping.keep(settings, None)
     if session.recorder and session.recorder.dropped:
         sys.exit(1)
     if session.silent_seconds > most_silence:
         sys.exit(3)
+
+
+def _wiring(settings: Settings) -> tuple[str, ...]:
+    """The electrodes, as far as they are known without opening anything."""
+    if settings.channels:
+        return electrodes.parse(settings.channels)
+    if settings.board and not boards.library_problem():
+        board = boards.board_name(settings.board)
+        return boards.layout(board).names if boards.BOARDS[board] >= -1 else ()
+    return ()
 
 
 def alert_rules(settings: Settings) -> AlertRules:
@@ -75,15 +89,23 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
         recording = sources.read_file(settings)
         source = Player(recording, str(settings.file), 1.0 if settings.paced else None)
         monitor = _monitor(model, source, settings, recording.header)
+        reference = recording.reference
     else:
         headset = sources.find_headset(settings)
         recording, monitor = None, _monitor(model, headset, settings, {})
+        reference = headset.reference
         if model:
             timing.calibrated(model)  # Compile or load every kernel now, and not when a sample first needs it.
         source = Watchdog(headset, wait=settings.wait)
     cleanup.callback(source.close)
-    recorder = Recorder(settings.record, source, _header(settings, monitor, recording)) if settings.record else None
-    session = Session(source, monitor, recorder, rules)
+    if model and (warning := reference_warning(model, source.name, reference)):
+        log.warning("%s", warning)
+    limits = limits_for(recording.header if recording else {}, settings.limits)
+    recorder = None
+    if settings.record:
+        header = _header(settings, monitor, recording) | {"limits": limits, "reference": reference}
+        recorder = Recorder(settings.record, source, header)
+    session = Session(source, monitor, recorder, rules, limits)
     for output in outputs:
         output.attach(session)
     keeper = Worker("saving of the calibration", partial(keeping.keep, settings), 8)
@@ -95,7 +117,8 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
 def _monitor(model: Model | None, source: Any, settings: Settings, flown: dict[str, Any]) -> Monitor | None:
     if model is None:
         return None
-    return monitor_for(model, source, flown, settings.baseline, keeping.starting_calibration(settings, model))
+    calibration = keeping.starting_calibration(settings, model)
+    return monitor_for(model, source, flown, settings.baseline, calibration, settings.limits)
 
 
 def _header(settings: Settings, monitor: Monitor | None, replayed: Recording | None) -> dict[str, Any]:
@@ -104,18 +127,3 @@ def _header(settings: Settings, monitor: Monitor | None, replayed: Recording | N
     if replayed:
         header["start"] = replayed.start and replayed.start.isoformat()
     return header | (header_for(monitor) if monitor else {})
-
-
-def _summarise(session: Session, settings: Settings) -> None:
-    status, hops = session.status(), session.states.total()
-    parts = [f"{status['seconds']:.1f} s of signal", f"{status['lost_samples']} samples lost"]
-    parts += [f"{state.replace('_', ' ')} {count / hops:.0%}" for state, count in session.states.items()]
-    parts += [f"{name} dropped {count}" for name, count in status["dropped"].items() if session.source.live]
-    log.info("%s.", ", ".join(parts))
-    if session.monitor and session.monitor.path.collector and not session.states["ok"]:
-        log.warning(
-            "It ended before %g s of usable signal had calibrated it. Shorten --baseline, or give --calibration.",
-            session.monitor.baseline_seconds,
-        )
-    if settings.as_json and not session.monitor:
-        display.write(sys.stdout, json.dumps(status) + "\n")

@@ -5,14 +5,16 @@ import json
 import math
 import tomllib
 import typing
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from edge import text
 from edge.errors import InputError
+from edge.spec import Limits
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_BYTES = 2**20
 _FILE_NAMES = {"as_json": "json", "board_options": "options"}
 
@@ -51,6 +53,7 @@ class Settings:
     underload_seconds: float | None = None
     priority: int | None = None
     core: int | None = None
+    limits: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_flags(cls, flags: dict[str, Any]) -> "Settings":
@@ -59,9 +62,11 @@ class Settings:
         stored = _read(given.pop("config")) if "config" in given else {}
         if given.keys() & {"board", "lsl", "file"}:
             stored = {name: value for name, value in stored.items() if name not in ("board", "lsl", "file")}
-        return cls(**stored | given)
+        limits = stored.get("limits", {}) | parse_limits(given.get("limits", ()))
+        return cls(**stored | given | {"limits": limits})
 
     def __post_init__(self) -> None:
+        Limits().changed(self.limits)
         if self.duration is not None and not 0 < self.duration < math.inf:
             raise InputError(f"--duration is {self.duration:g}. Give a number of seconds above 0.")
         if self.end_after_silence is not None and not self.end_after_silence > 0:
@@ -83,7 +88,30 @@ class Settings:
 
     def to_toml(self) -> str:
         values = {"format_version": FORMAT_VERSION} | self.changed()
-        return "".join(f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in values.items())
+        return "".join(f"{name} = {_toml(value)}\n" for name, value in values.items())
+
+
+def parse_limits(flags: Iterable[str]) -> dict[str, float]:
+    """From the values of `--limit NAME=VALUE`."""
+    limits = {}
+    for flag in flags:
+        name, _, value = flag.partition("=")
+        try:
+            limits[_plain(name)] = float(value)
+        except ValueError as error:
+            raise InputError(f"--limit is '{flag}'. Write it as NAME=NUMBER, like muscle_rms=32.5.") from error
+    Limits().changed(limits)
+    return limits
+
+
+def _plain(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {_toml(item)}" for name, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -100,13 +128,28 @@ def _read(path: Path) -> dict[str, Any]:
     known = {_FILE_NAMES.get(setting.name, setting.name): setting for setting in fields(Settings)}
     settings = {}
     for name, value in table.items():
-        if not (setting := known.get(name.lower().replace("-", "_"))):
+        if _plain(name) in ("limit", "limits"):
+            settings["limits"] = _limits(path, value)
+            continue
+        if not (setting := known.get(_plain(name))):
             close = difflib.get_close_matches(name, known, 1)
             raise InputError(f"{path} has the unknown setting '{name}'. Choose from: {', '.join(close or known)}.")
         settings[setting.name] = _checked(path, name, setting.type, value)
     if (model := settings.get("model")) and (model.endswith(".onnx") or (path.parent / model).is_file()):
         settings["model"] = str(path.parent / model)
     return settings
+
+
+def _limits(path: Path, value: Any) -> dict[str, float]:
+    """A table of numbers, or a list of what the flag takes."""
+    try:
+        if isinstance(value, dict):
+            limits = {_plain(name): number for name, number in value.items()}
+            Limits().changed(limits)
+            return limits
+        return parse_limits(map(str, value if isinstance(value, list) else [value]))
+    except InputError as error:
+        raise InputError(f"In the limits of {path}: {error}") from error
 
 
 def _checked(path: Path, name: str, annotation: Any, value: Any) -> Any:

@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from collections import deque
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ _LARGEST_MICROVOLTS = 999
 class View:
     def __init__(self, session: Session, maneuvers: list[str]) -> None:
         self._session, self._maneuvers = session, maneuvers
-        self._scope = Scope(session.source.rate, session.source.channels)
+        limits = asdict(session.monitor.model.spec.signal.limits) if session.monitor else {}
+        self._scope = Scope(session.source.rate, session.source.channels, limits=limits | session.limits)
         self._lock = threading.Lock()
         self._traces: deque[Any] = deque(maxlen=_TRACE_HOPS)
         self._timeline: deque[tuple[float, float | None]] = deque(maxlen=TIMELINE_SECONDS)
@@ -61,6 +63,15 @@ class View:
             elif edge == "end":
                 self._running = None
 
+    def _quality(self) -> dict[str, str]:
+        """The monitor also judges against the baseline, so its word stands where it finds a fault."""
+        quality, monitor = self._scope.quality(), self._session.monitor
+        if monitor and self._estimate:
+            for row, word in zip(monitor.rows, self._estimate.quality.values(), strict=True):
+                if word != "good":
+                    quality[self._session.source.channels[row]] = word
+        return quality
+
     def layout(self) -> dict[str, Any]:
         source, monitor = self._session.source, self._session.monitor
         return {
@@ -84,7 +95,7 @@ class View:
                 "layout": self.layout(),
                 "age": time.monotonic() - self._advanced,
                 "estimate": self._estimate and self._estimate.to_dict(),
-                "quality": self._scope.quality(),
+                "quality": self._quality(),
                 "traces": np.vstack(self._traces).T.tolist() if self._traces else [],
                 "timeline": list(self._timeline),
                 "events": list(self._events),

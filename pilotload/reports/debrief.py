@@ -12,6 +12,7 @@ import numpy as np
 from edge import atomic
 from edge.arrays import Floats
 from edge.errors import InputError
+from edge.recordings import references
 from edge.recordings.writers import write_csv_rows
 from edge.stages.smooth import RESPONSE_SECONDS
 from pilotload.commands.printing import score_rows
@@ -35,6 +36,7 @@ class _Debrief:
         self.flight, self.recording, self.estimates = flight, flight.recording, flight.recording.estimates
         self.t = np.array([estimate["t"] for estimate in self.estimates])
         self.index = np.array([estimate["index"] for estimate in self.estimates], float)
+        self.fits = np.array([estimate.get("baseline_fits") for estimate in self.estimates], float)
         paired = any(event.label.startswith("start: ") for event in self.recording.events)
         self.source, self.maneuvers = flight.maneuvers(prefer_markers=paired)
 
@@ -53,14 +55,21 @@ class _Debrief:
         given = self.index[rows][np.isfinite(self.index[rows])]
         coverage = len(given) / max(1, rows.stop - rows.start)
         row = {"maneuver": maneuver.name, "start": maneuver.start, "end": maneuver.end, "coverage": round(coverage, 3)}
+        unfit = {"baseline_unfit_share": self.unfit_share(rows)}
         if coverage < _LEAST_COVERAGE:
-            return row | dict.fromkeys(("mean_index", "peak_index", "level"))
+            return row | dict.fromkeys(("mean_index", "peak_index", "level")) | unfit
         [(level, _)] = Counter(e["level"] for e in self.estimates[rows] if e["level"]).most_common(1)
         return row | {
             "mean_index": round(float(given.mean()), 3),
             "peak_index": round(float(given.max()), 3),
             "level": level,
+            **unfit,
         }
+
+    def unfit_share(self, rows: slice) -> float | None:
+        """Of the levels given, those whose baseline did not fit. None where that was never judged."""
+        judged = self.fits[rows][np.isfinite(self.fits[rows] + self.index[rows])]
+        return round(1 - float(judged.mean()), 3) if len(judged) else None
 
     def timeline(self) -> list[dict[str, Any]]:
         names = np.full(len(self.t), "", object)
@@ -74,6 +83,7 @@ class _Debrief:
             | {"maneuver": names[row]}
             | {name: values[row] for name, values in traces.items()}
             | {f"quality {name}": word for name, word in estimate["quality"].items()}
+            | {name: estimate.get(name) for name in ("baseline_fits", "lines_hz")}
             for row, estimate in enumerate(self.estimates)
         ]
 
@@ -92,10 +102,13 @@ class _Debrief:
             if state != "ok":
                 withheld.append((scale * (self.t[row] - 0.25), scale * 0.25 * count, state))
             row += count
+        edges = np.flatnonzero(np.diff(self.fits == 0, prepend=False, append=False)).reshape(-1, 2)
+        unfit = [(scale * (self.t[first] - 0.25), scale * 0.25 * (end - first)) for first, end in edges]
         return {
             "width": charts.WIDTH,
             "panels": panels,
             "withheld": withheld,
+            "unfit": unfit,
             "bands": [(scale * m.start, scale * (m.end - m.start), m.name) for m in self.maneuvers],
             "ticks": [
                 (scale * t, elapsed(t)) for t in np.arange(0, duration, charts.round_step(duration, 12, _TIME_STEPS))
@@ -158,6 +171,14 @@ def write_debrief(flight: Flight, title: str, page: Path) -> dict[str, Any]:
         warnings.append(
             "There is no estimate at all: the signal was bad, or it ended before the baseline was complete."
         )
+    if unfit_share := debrief.unfit_share(slice(None)):
+        warnings.append(
+            f"For {unfit_share:.1%} of the estimates the noise did not resemble the baseline's. "
+            "Their level may be offset, and they raised no alert."
+        )
+    trained = references.of_model(model.get("reference", ""), model["description"], model["channels"])
+    if mismatch := references.mismatch(title, recording.reference, model["name"], trained):
+        warnings.append(mismatch)
     start = flight.origin if avionics else recording.start
     write_page(
         page,
@@ -170,6 +191,7 @@ def write_debrief(flight: Flight, title: str, page: Path) -> dict[str, Any]:
         mean=float(given.mean()) if len(given) else None,
         source=debrief.source,
         rows=rows,
+        unfit_share=unfit_share,
         kinds=_by_kind(rows),
         chart=debrief.chart(),
         track=avionics and charts.track(debrief.trace("latitude"), debrief.trace("longitude"), debrief.index),

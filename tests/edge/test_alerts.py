@@ -22,3 +22,13 @@ def test_an_alert_does_not_flicker_at_its_threshold():
 
 def test_an_alert_outlasts_a_clench_but_not_a_lost_signal():
     assert events((0.9, 10), (None, 3), (0.9, 1), (None, 6), (0.9, 9)) == [(10, "overload"), (19, "clear")]
+
+
+def test_an_unfit_baseline_clears_an_alert_and_restarts_the_count():
+    alerts, changes = Alerts(AlertRules(), 0.25), []
+    for hop in range(1, 241):
+        estimate = Estimate(hop / 4, "ok", "high", None, 0.9, {}, baseline_fits=not 12 < hop / 4 <= 40)
+        if label := alerts.push(estimate):
+            changes.append((estimate.t, label))
+        assert estimate.baseline_fits or estimate.alert is None
+    assert changes == [(10, "alert: overload"), (12.25, "alert: clear"), (50, "alert: overload")]

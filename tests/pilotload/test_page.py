@@ -63,6 +63,24 @@ def test_buttons_reach_the_recording_and_become_labels(page, tmp_path):
     assert all(address.startswith(url.partition("?")[0]) for address in requested)
 
 
+def test_the_page_asks_for_a_baseline_and_gives_the_engine_lines(page, tmp_path):
+    said = {"baseline_fits": False, "lines_hz": [19.5, 40.04]}
+
+    def with_flag(route):
+        state = route.fetch().json()
+        route.fulfill(json=state | {"estimate": state["estimate"] and state["estimate"] | said})
+
+    with serving(tmp_path) as (_, url):
+        page.route("**/state", with_flag)
+        page.goto(url)
+        expect(page.locator("#level")).to_have_text(re.compile(r"(low|high)\?"))
+        expect(page.locator("#baseline")).to_contain_text("TAKE A NEW BASELINE")
+        expect(page.locator("#engine")).to_have_text("Engine lines: 19.5, 40.0 Hz")
+        said["baseline_fits"] = True
+        expect(page.locator("#baseline")).to_be_hidden()
+        page.unroute_all(behavior="wait")
+
+
 def test_stale_data_is_shown_as_such_and_the_page_reconnects(page, tmp_path):
     stale, level = page.locator("#stale"), page.locator("#level")
     with serving(tmp_path) as (run, url):

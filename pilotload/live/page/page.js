@@ -4,7 +4,7 @@ const POLL_MS = 250;
 const STALE_MS = 1000;
 // A headset may go quiet for this long before the run itself says "no signal".
 const QUIET_SECONDS = 1.75;
-const BLUE = "#003c96", RED = "#b00000", ORANGE = "#d94f00", GREEN = "#006b1e";
+const BLUE = "#003c96", RED = "#b00000", ORANGE = "#d94f00", GREEN = "#006b1e", GREY = "#555";
 const token = new URLSearchParams(location.search).get("token");
 const $ = (id) => document.getElementById(id);
 let state = null, heardAt = -Infinity, refused = false, confirmUntil = 0, shownManeuvers = "";
@@ -62,8 +62,10 @@ function showLevel(word, value, fraction, colour, note) {
 function showEstimate({ estimate, layout }) {
   if (!estimate) return showLevel(layout.model ? "starting" : "no model", "", 0, "#000", "");
   const { index, calibration, quality } = estimate, bad = faults(quality);
-  if (estimate.state === "ok") showLevel(estimate.level, index.toFixed(2), index, index > 0.5 ? ORANGE : BLUE, bad && `${bad}: reconstructed`);
-  else if (estimate.state === "calibrating") showLevel("calibrating", `${Math.floor(100 * calibration)}%`, calibration, "#000", bad && `Waiting for ${bad}`);
+  $("engine").textContent = estimate.lines_hz.length ? `Engine lines: ${estimate.lines_hz.map((hz) => hz.toFixed(1)).join(", ")} Hz` : "";
+  if (estimate.state === "ok" && estimate.baseline_fits === false) showLevel(`${estimate.level}?`, index.toFixed(2), index, GREY, bad && `${bad}: reconstructed`);
+  else if (estimate.state === "ok") showLevel(estimate.level, index.toFixed(2), index, index > 0.5 ? ORANGE : BLUE, bad && `${bad}: reconstructed`);
+  else if (estimate.state === "calibrating") showLevel("calibrating", `${Math.floor(100 * calibration)}%`, calibration, "#000", estimate.waiting_for.length ? `Waiting for ${bad}` : bad);
   else if (estimate.state === "no_signal") showLevel("no signal", "", 0, RED, "Check the headset's power and dongle.");
   else showLevel("bad signal", "", 0, RED, estimate.fault || bad);
 }
@@ -81,7 +83,7 @@ function showStatus({ recording, seconds, lost_samples, dropped }) {
   else banner("disk", recording.problem ? `NOT RECORDING: ${recording.problem}` : hours < 0.5 && "The disk is nearly full");
 }
 
-function showButtons({ layout, running, flown, seconds, events }) {
+function showButtons({ estimate, layout, running, flown, seconds, events }) {
   if (shownManeuvers !== (shownManeuvers = JSON.stringify(layout.maneuvers))) {
     $("maneuvers").replaceChildren(...layout.maneuvers.map((name) => {
       const button = document.createElement("button");
@@ -98,6 +100,7 @@ function showButtons({ layout, running, flown, seconds, events }) {
   $("end").textContent = running ? `End ${running[1]} (${minutes(seconds - running[0])})` : "Tap a maneuver to start it";
   $("last").textContent = events.length ? `${minutes(events.at(-1)[0])} ${events.at(-1)[1]}` : "";
   $("recalibrate").hidden = !layout.can_recalibrate;
+  $("recalibrate").classList.toggle("asked", estimate?.baseline_fits === false);
   $("recalibrate").textContent = performance.now() < confirmUntil ? "Tap again to confirm" : "Recalibrate";
 }
 
@@ -162,7 +165,9 @@ function checkFreshness() {
   document.body.classList.toggle("stale", stale);
   banner("stale", stale && (state ? `STALE: ${reason}` : "Connecting…"));
   banner("alert", !stale && state.estimate?.alert && `SUSTAINED ${state.estimate.alert.toUpperCase()}`);
+  banner("baseline", !stale && state.estimate?.baseline_fits === false && "TAKE A NEW BASELINE: the noise has changed, so the level may be off and alerts are paused. Tap Recalibrate when calm.");
   if (stale) {
+    $("engine").textContent = "";
     showLevel("no data", "", 0, RED, "");
     $("status").textContent = "Recording status unknown";
   }
