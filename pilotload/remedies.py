@@ -8,10 +8,13 @@ _REMEDIES = {
     "mains": "Part the hair under it, and move away from chargers.",
     "muscle": "Relax the jaw and neck.",
     "movement": "Tighten the headset, and sit still.",
+    "noise": "Put the headset on, and check that the electrode and the reference touch the skin.",
+    "shorted": "Dry any sweat or gel between electrodes, and check that their leads do not touch.",
+    "excluded": "Reseat it, and take a new baseline.",
 }
 
 
 def remedy_for(word: str) -> str:
     if word == "good":
         return ""
-    return _REMEDIES.get(word, "Check that the headset is on a head, and that each electrode touches the scalp alone.")
+    return _REMEDIES.get(word, "Reseat it.")

@@ -27,6 +27,8 @@ def inspect(
         found["channels"] = f"{_shown(found['channels'])} (the file names none; give the wiring with --channels)"
     if "phases" in found:
         found["phases"] = Counter(span["phase"] for span in found["phases"])
+    if lines_hz := found.pop("engine_lines_hz", None):
+        found["engine_lines"] = f"{_shown(lines_hz)} Hz"
     units = {"rate": " Hz", "duration": " s"}
     print_table(
         [*((k.replace("_", " ").capitalize(), _shown(v) + units.get(k, "")) for k, v in found.items()), *scores]

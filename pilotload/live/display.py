@@ -29,9 +29,13 @@ def bar(fraction: float) -> str:
     return (full * round(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, empty)
 
 
-def _faults(estimate: Estimate) -> str:
+def _bad_electrodes(estimate: Estimate) -> str:
     words = {name: word for name, word in estimate.quality.items() if word not in ("good", "gap")}
-    return estimate.fault or ", ".join(f"{name} {word}" for name, word in words.items())
+    return ", ".join(f"{name} {word}" for name, word in words.items())
+
+
+def _faults(estimate: Estimate) -> str:
+    return estimate.fault or _bad_electrodes(estimate)
 
 
 def _engine(estimate: Estimate) -> str:
@@ -88,14 +92,14 @@ class Gauge:
             write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
         elif message.state == OK:
             assert message.index is not None
-            repaired = f"{_faults(message)}: reconstructed" if message.reconstructed else ""
+            repaired = f"{_bad_electrodes(message)}: reconstructed" if message.reconstructed else ""
             note = _joined((message.alert or "").upper(), repaired, _engine(message))
             meter, colour = bar(message.index), _YELLOW if message.index > 0.5 else _GREEN
             if message.baseline_fits is False:  # In the bar's place, where a narrow terminal cannot cut it off.
                 meter, colour = "TAKE A NEW BASELINE".ljust(_BAR_WIDTH), _MAGENTA
             self.draw(message.t, f"{message.level:<11} {meter} {message.index:.2f}  {note}", colour)
         elif message.state == CALIBRATING:
-            note = f"waiting for {_faults(message)}" if message.waiting_for else _faults(message)
+            note = f"waiting for {_bad_electrodes(message)}" if message.waiting_for else ""
             note = _joined(note, _engine(message))
             self.draw(message.t, f"calibrating {bar(message.calibration or 0)} {message.calibration:.0%}  {note}")
         else:

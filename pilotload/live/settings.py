@@ -126,7 +126,7 @@ def _read(path: Path) -> dict[str, Any]:
     if table.pop("format_version", FORMAT_VERSION) not in range(FORMAT_VERSION + 1):
         raise InputError(f"{path} was written for a newer pilotload. Upgrade pilotload.")
     known = {_FILE_NAMES.get(setting.name, setting.name): setting for setting in fields(Settings)}
-    settings = {}
+    settings: dict[str, Any] = {}
     for name, value in table.items():
         if _plain(name) in ("limit", "limits"):
             settings["limits"] = _limits(path, value)

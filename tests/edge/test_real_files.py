@@ -22,7 +22,7 @@ RECORDINGS = {
     "enobio/*.nedf": (500, 32, 32538, 4, "P8", 19133.4747),
     "emotiv/*.csv": (128, 14, 2025, 10, "AF3", 4261.922852),
     "emotiv/*.edf": (128, 14, 13056, 0, "AF3", 3630.7692),
-    "unicorn/*": (250, 8, 2160, 0, "Fz", 328446.656),
+    "unicorn/UnicornRecorder_*": (250, 8, 2160, 0, "Fz", 328446.656),
     "xdf/minimal.xdf": (10, 3, 9, 9, "EEG1", 192),
     "xdf/clock_resets.xdf": (100, 8, 27815, 175, "EEG1", 0.1418),
     "xdf/*dsi7*": (300, 7, 33002, 258, "S2", 20.769),
@@ -74,7 +74,7 @@ def test_gaps_are_opened_but_bursts_and_restarts_are_not(shared):
 
     assert max(gaps("openbci/v2_*")) == pytest.approx(5.57, abs=0.05)
     assert gaps("openbci/v4_*") == gaps("openbci/v5_*") == gaps("muse_lsl/*") == gaps("emotiv/*.csv") == []
-    assert sum(gaps("unicorn/*")) == pytest.approx(33 / 250)
+    assert sum(gaps("unicorn/UnicornRecorder_*")) == pytest.approx(33 / 250)
 
 
 def test_the_same_recording_from_two_programs_agrees(shared):

@@ -19,6 +19,8 @@ from edge.estimate import Estimate
 from edge.monitor import Monitor
 from edge.recordings.player import Player
 from edge.session import Session
+from firmware_bridge.board import BrainFlowBoard
+from pilotload import preflight
 from pilotload.cli import app
 from pilotload.commands import options
 from pilotload.live import display, flight
@@ -174,3 +176,18 @@ def test_hints_name_the_starter_that_fits(fly, tmp_path):
     assert "--model epoc" in starter_hint(epoc)
     assert starter_hint(["TP9", "AF7", "AF8", "TP10"]) == ""
     assert options.STARTERS.split(", ") == list(MONTAGES)
+
+
+def test_personalising_warns_of_another_reference(study, tmp_path):
+    own = [f"{study.parent / line},Cz" for line in study.read_text().splitlines() if line.startswith("p0.edf")]
+    (tmp_path / "own.csv").write_text("\n".join(["file,person,session,label,start,end,reference", *own]))
+    result = pilotload.personalise(tmp_path / "own.csv", tmp_path / "own.onnx", model="six")
+    assert sum("differs much" in warning for warning in result.score["warnings"]) == 1
+
+
+def test_the_doctor_warns_of_a_headsets_own_reference(monkeypatch):
+    headset = BrainFlowBoard("muse_2", channels="C3,Cz,C4")
+    monkeypatch.setattr("pilotload.live.sources.find_headset", lambda _: headset)
+    checks = preflight._headset(Settings(model="arch", board="muse_2"))
+    _, check = next(checks), next(checks)  # These come before the headset is opened.
+    assert (check.name, check.status, "(Fpz)" in check.detail) == ("reference", "warning", True)

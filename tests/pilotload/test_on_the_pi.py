@@ -73,7 +73,7 @@ def test_under_systemd_it_waits_for_the_headset_and_feeds_the_watchdog(tmp_path)
         ("board = cyton", "not valid TOML"),
         ('bord = "cyton"', "Choose from: board"),
         ('baseline = "60"', "Give a number"),
-        ("format_version = 2", "newer"),
+        ("format_version = 3", "newer"),
     ],
 )
 def test_mistakes_in_the_settings_are_explained(tmp_path, text, message):

@@ -63,9 +63,9 @@ function showEstimate({ estimate, layout }) {
   if (!estimate) return showLevel(layout.model ? "starting" : "no model", "", 0, "#000", "");
   const { index, calibration, quality } = estimate, bad = faults(quality);
   $("engine").textContent = estimate.lines_hz.length ? `Engine lines: ${estimate.lines_hz.map((hz) => hz.toFixed(1)).join(", ")} Hz` : "";
-  if (estimate.state === "ok" && estimate.baseline_fits === false) showLevel(`${estimate.level}?`, index.toFixed(2), index, GREY, bad && `${bad}: reconstructed`);
+  if (estimate.state === "ok" && estimate.baseline_fits === false) showLevel(`${estimate.level}?`, index.toFixed(2), index, GREY, "The noise has changed. Alerts are off.");
   else if (estimate.state === "ok") showLevel(estimate.level, index.toFixed(2), index, index > 0.5 ? ORANGE : BLUE, bad && `${bad}: reconstructed`);
-  else if (estimate.state === "calibrating") showLevel("calibrating", `${Math.floor(100 * calibration)}%`, calibration, "#000", estimate.waiting_for.length ? `Waiting for ${bad}` : bad);
+  else if (estimate.state === "calibrating") showLevel("calibrating", `${Math.floor(100 * calibration)}%`, calibration, "#000", estimate.fault || (bad && `Waiting for ${bad}`));
   else if (estimate.state === "no_signal") showLevel("no signal", "", 0, RED, "Check the headset's power and dongle.");
   else showLevel("bad signal", "", 0, RED, estimate.fault || bad);
 }
@@ -165,7 +165,7 @@ function checkFreshness() {
   document.body.classList.toggle("stale", stale);
   banner("stale", stale && (state ? `STALE: ${reason}` : "Connecting…"));
   banner("alert", !stale && state.estimate?.alert && `SUSTAINED ${state.estimate.alert.toUpperCase()}`);
-  banner("baseline", !stale && state.estimate?.baseline_fits === false && "TAKE A NEW BASELINE: the noise has changed, so the level may be off and alerts are paused. Tap Recalibrate when calm.");
+  banner("baseline", !stale && state.estimate?.baseline_fits === false && "TAKE A NEW BASELINE: tap Recalibrate when calm");
   if (stale) {
     $("engine").textContent = "";
     showLevel("no data", "", 0, RED, "");
