@@ -6,10 +6,12 @@ model with the same electrodes and filters.
 
 import base64
 import json
-from collections import deque
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +21,16 @@ from edge.errors import InputError
 from edge.simd import lanes
 from edge.spec import SignalSpec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_SECONDS = 1800.0
+# An electrode is dead from the start if windows with every electrode good are less than this share of those without.
+_DEAD_SHARE = 0.25
+# Dry electrodes take a few seconds to settle, so none is given up sooner.
+SETTLING_SECONDS = 8.0
+# One that failed later is waited for until there are this many baselines' worth without it.
+_PATIENCE = 2.5
 _MAX_BYTES = 512 * 2**20
+_REMEDY = "Take a new calibration with this model."
 
 
 def _filtering(spec: SignalSpec) -> dict[str, float]:
@@ -35,33 +44,50 @@ class Calibration:
     channels: tuple[str, ...]
     filtering: dict[str, float]
     stretches: tuple[Singles, ...]
+    without: tuple[str, ...] = ()
+    """The electrodes that were dead. Their columns are zero, and they count as bad while this calibration holds."""
 
     @property
     def seconds(self) -> float:
         return sum(map(len, self.stretches)) / self.filtering["rate_hz"]
 
+    def _picks(self, spec: SignalSpec) -> Sequence[int]:
+        return electrodes.locate(spec.channels, self.channels, "The calibration", "the model", _REMEDY)
+
+    def lacks(self, spec: SignalSpec) -> list[int]:
+        """The places, among the electrodes of `spec`, of those that were dead."""
+        return [place for place, pick in enumerate(self._picks(spec)) if self.channels[pick] in self.without]
+
     def signal_for(self, spec: SignalSpec) -> list[Floats]:
-        """The stretches as (hop, time, electrode), in the order and padding of `spec`."""
-        remedy = "Take a new calibration with this model."
-        picks = electrodes.locate(spec.channels, self.channels, "The calibration", "the model", remedy)
+        """The stretches as (hop, time, electrode), in the order and padding of `spec`.
+
+        A dead electrode gets a live one's signal backwards. That has a usual spectrum and predicts no other
+        electrode, so the stages that mix electrodes stay well conditioned and learn to do without it.
+        """
+        picks, dead = self._picks(spec), self.lacks(spec)
+        live = [pick for pick, name in enumerate(self.channels) if name not in self.without]
         stretches = [stretch for stretch in self.stretches if len(stretch) >= spec.window_hops * spec.hop_samples]
         if self.filtering != _filtering(spec) or not stretches:
-            raise InputError(f"The calibration was taken with a model that filters differently. {remedy}")
+            raise InputError(f"The calibration was taken with a model that filters differently. {_REMEDY}")
         signal = []
         for stretch in stretches:
             hops = lanes(len(stretch) // spec.hop_samples, spec.hop_samples, len(picks))
             whole = stretch[: len(hops) * spec.hop_samples, picks]
+            for place, donor in zip(dead, cycle(live)):
+                whole[:, place] = stretch[: len(whole), donor][::-1]
             hops[:, :, : len(picks)] = whole.reshape(len(hops), spec.hop_samples, -1)
             signal.append(hops)
         return signal
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "pilotload_calibration": FORMAT_VERSION,
+        stored = {
+            "pilotload_calibration": 1,
             "channels": self.channels,
             "filtering": self.filtering,
             "stretches": [base64.b64encode(s.astype("<f4").tobytes()).decode() for s in self.stretches],
         }
+        # A whole calibration stays at version 1, which earlier releases open.
+        return stored | {"pilotload_calibration": 2, "without": self.without} if self.without else stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Calibration":
@@ -70,7 +96,10 @@ class Calibration:
         channels = tuple(stored["channels"])
         samples = (np.frombuffer(base64.b64decode(text, validate=True), "<f4") for text in stored["stretches"])
         stretches = tuple(np.asarray_chkfinite(flat).reshape(-1, len(channels)) for flat in samples)
-        return cls(channels, dict(stored["filtering"]), stretches)
+        without = tuple(stored.get("without", ()))
+        if without and not set(without) < set(channels):
+            raise ValueError("it lacks electrodes that it does not list, or all of them")
+        return cls(channels, dict(stored["filtering"]), stretches, without)
 
     def save(self, path: str | Path) -> None:
         atomic.write_bytes(Path(path), json.dumps(self.to_dict()).encode())
@@ -91,31 +120,94 @@ class Calibration:
             ) from error
 
 
+class _Window(NamedTuple):
+    serial: int
+    last_hop: int
+    faulty: frozenset[str]
+
+
+@dataclass
+class _Tally:
+    """The stretches, as ranges of hops, of the windows that have no bad electrode but those in `without`."""
+
+    without: frozenset[str]
+    spans: list[range] = field(default_factory=list)
+    hops: int = 0
+    _read: int = 0
+    _last_serial: int = -2
+
+    def catch_up(self, windows: list[_Window], window_hops: int) -> None:
+        for window in windows[self._read :]:
+            end, taken = window.last_hop + 1, self.spans[-1].stop if self.spans else 0
+            if not window.faulty <= self.without:
+                continue
+            if window.serial == self._last_serial + 1:
+                self.spans[-1] = range(self.spans[-1].start, end)
+                self.hops += end - taken
+            elif end - window_hops >= taken:
+                self.spans.append(range(end - window_hops, end))
+                self.hops += window_hops
+            else:
+                continue
+            self._last_serial = window.serial
+        self._read = len(windows)
+
+
 class Collector:
-    """Gathers the hops that belong to usable windows."""
+    """Gathers the hops that belong to usable windows, and to those that would be so without a dead electrode."""
 
     def __init__(self, spec: SignalSpec) -> None:
         self._spec = spec
-        self._waiting: deque[Singles] = deque(maxlen=spec.window_hops)
-        self._stretches: list[list[Singles]] = []
-        self._joined = False
-        self.seconds = 0.0
+        self._recent: deque[tuple[int, Singles]] = deque(maxlen=spec.window_hops)
+        self._kept: dict[int, Singles] = {}
+        self._windows: list[_Window] = []
+        self._faults: Counter[str] = Counter()
+        self._tallies: dict[frozenset[str], _Tally] = {}
+        self._hops = self._judged = 0
 
     def hold(self, block: Floats) -> None:
         """Take the newest hop, before cleaning."""
-        self._waiting.append(block[:, : len(self._spec.channels)].astype(np.float32))
+        self._recent.append((self._hops, block[:, : len(self._spec.channels)].astype(np.float32)))
+        self._hops += 1
 
-    def judge(self, usable: bool) -> None:
-        """Say whether the window that ends with the newest hop counts."""
-        usable = usable and (self._joined or len(self._waiting) == self._spec.window_hops)
-        if usable:
-            if not self._joined:
-                self._stretches.append([])
-            self._stretches[-1].extend(self._waiting)
-            self.seconds += len(self._waiting) * self._spec.hop_seconds
-            self._waiting.clear()
-        self._joined = usable
+    def judge(self, usable: bool, faulty: Sequence[str] = ()) -> None:
+        """Say whether the window that ends with the newest hop counts, apart from its `faulty` electrodes."""
+        self._judged += 1
+        # Electrodes that fail by turns could otherwise fill the memory.
+        has_room = len(self._kept) * self._spec.hop_seconds < 2 * _PATIENCE * MAX_SECONDS
+        if usable and len(faulty) <= (self._spec.spare_electrodes if has_room else 0):
+            self._kept.update(self._recent)
+            self._windows.append(_Window(self._judged, self._hops - 1, frozenset(faulty)))
+            self._faults.update(faulty)
 
-    def result(self) -> Calibration:
-        stretches = tuple(np.vstack(hops) for hops in self._stretches)
-        return Calibration(self._spec.channels, _filtering(self._spec), stretches)
+    def _tally(self, without: Sequence[str]) -> _Tally:
+        tally = self._tallies.setdefault(frozenset(without), _Tally(frozenset(without)))
+        tally.catch_up(self._windows, self._spec.window_hops)
+        return tally
+
+    @property
+    def seconds(self) -> float:
+        """How much there is with every electrode good."""
+        return self.seconds_without(())
+
+    def seconds_without(self, without: Sequence[str]) -> float:
+        return self._tally(without).hops * self._spec.hop_seconds
+
+    def failing(self, among: Sequence[str]) -> tuple[str, ...]:
+        """Those electrodes that were bad in most windows."""
+        return tuple(name for name in among if 2 * self._faults[name] > len(self._windows))
+
+    def is_dead(self, failing: Sequence[str]) -> bool:
+        """Whether these electrodes have left hardly any window whole."""
+        return self.seconds < _DEAD_SHARE * self.seconds_without(failing)
+
+    def share_without(self, failing: Sequence[str], baseline_seconds: float) -> float:
+        """How far a calibration without these electrodes has come. At 1 it is time to stop waiting for them."""
+        wanted = baseline_seconds if self.is_dead(failing) else _PATIENCE * baseline_seconds
+        return self.seconds_without(failing) / max(wanted, SETTLING_SECONDS)
+
+    def result(self, without: Sequence[str] = ()) -> Calibration:
+        stretches = tuple(np.vstack([self._kept[hop] for hop in span]) for span in self._tally(without).spans)
+        for stretch in stretches:
+            stretch[:, [self._spec.channels.index(name) for name in without]] = 0
+        return Calibration(self._spec.channels, _filtering(self._spec), stretches, tuple(without))

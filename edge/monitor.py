@@ -1,5 +1,6 @@
 """Samples in, estimates out."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import mul
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from edge import electrodes
-from edge.calibration import MAX_SECONDS, Calibration, Collector
+from edge.calibration import MAX_SECONDS, SETTLING_SECONDS, Calibration, Collector
 from edge.errors import InputError
 from edge.estimate import BAD_SIGNAL, CALIBRATING, NO_SIGNAL, OK, Estimate
 from edge.model import Model
@@ -21,6 +22,14 @@ _REMEDY = "Train a model on these with --channels, or name the wiring with --cha
 # A model trained without baselines calibrates on this much of each recording's opening, and does so in flight.
 OPENING_SECONDS = 10.0
 _PATIENCE = 3
+log = logging.getLogger("pilotload")
+
+
+def _calibrated_without(dead: Sequence[str]) -> str:
+    return (
+        f"The baseline was taken without {' '.join(dead)}, which gave no usable signal and will be reconstructed. "
+        "To bring an electrode back, reseat it and take a new baseline."
+    )
 
 
 class Monitor:
@@ -56,19 +65,38 @@ class Monitor:
         self._ranks = np.linspace(0, 1, len(self.classes)).tolist()
         self.calibration = calibration if spec.calibration != "none" else None
         self._earlier: Calibration | None = None
+        self._good_at: dict[str, float] = {}
         if self.calibration:
+            self._check_whole(self.calibration)
             self.path.calibrate(self.calibration)
         else:
             self.recalibrate()
 
+    def _check_whole(self, calibration: Calibration) -> None:
+        dead = [self._spec.channels[place] for place in calibration.lacks(self._spec)]
+        if dead and not self._can_spare(dead):
+            raise InputError(
+                f"The calibration was taken without {' '.join(dead)}, which {self.model.name} cannot do without. "
+                "Reseat the headset and take a new one."
+            )
+        if dead:
+            log.warning(_calibrated_without(dead))
+
+    def _can_spare(self, names: Sequence[str]) -> bool:
+        if len(names) > self._spec.spare_electrodes or not self._repair:
+            return False
+        return self._repair.fill(np.zeros(len(self._spec.features)), [name in names for name in self._spec.channels])
+
     def recalibrate(self) -> None:
         """Take a new baseline from the signal that follows. No level is given until it is complete.
 
-        If a bad electrode holds it up for three times its length, the earlier calibration comes back.
+        It does without a dead electrode if the model can. If bad signal holds it up for three times its length, the
+        earlier calibration comes back.
         """
         if self._spec.calibration != "none":
             self._earlier, self.calibration = self.calibration or self._earlier, None
             self._give_up_at = self.path.hops * self._spec.hop_seconds + _PATIENCE * max(self.baseline_seconds, 10)
+            self._good_at = dict.fromkeys(self._spec.channels, self.path.hops * self._spec.hop_seconds)
             self.path.calibrate(None)
             self.path.collector = Collector(self._spec)
             self.smoother.evidence[:] = 0
@@ -124,15 +152,18 @@ class Monitor:
     def _calibrating(
         self, collector: Collector, t: float, quality: dict[str, str], faulty: tuple[str, ...]
     ) -> Estimate:
-        collector.judge(not faulty)
+        collector.judge(True, faulty)
         if len(faulty) > self._spec.spare_electrodes:
             estimate = self._withheld(t, quality)
         else:
             estimate = Estimate(t, CALIBRATING, None, None, None, quality)
-        estimate.calibration = min(1.0, collector.seconds / self.baseline_seconds)
+        done, without = self._progress(collector, faulty)
+        estimate.calibration = min(1.0, done)
         estimate.waiting_for = faulty
-        if collector.seconds >= self.baseline_seconds:
-            self.calibration = collector.result()
+        estimate.fault = self._held_up(t, faulty) if estimate.state != NO_SIGNAL else None
+        if done >= 1:
+            estimate.fault = _calibrated_without(without) if without else None
+            self.calibration = collector.result(without)
             self.path.collector = None
             self.path.calibrate(self.calibration, just_taken=True)
         elif self._earlier and t >= self._give_up_at:
@@ -141,3 +172,25 @@ class Monitor:
             self.path.gate.hold_off()
             estimate.fault = "The new baseline could not be taken, so the earlier calibration is back."
         return estimate
+
+    def _progress(self, collector: Collector, faulty: Sequence[str]) -> tuple[float, tuple[str, ...]]:
+        """How far the baseline has come, and the electrodes that it would do without."""
+        failing = collector.failing(faulty)
+        if failing and self._can_spare(failing):
+            done = collector.share_without(failing, self.baseline_seconds)
+            if done >= 1 or collector.is_dead(failing):
+                return done, failing
+        return collector.seconds / self.baseline_seconds, ()
+
+    def _held_up(self, t: float, faulty: Sequence[str]) -> str | None:
+        """What to do about electrodes that have long been bad, where waiting will not help."""
+        self._good_at |= {name: t for name in self._spec.channels if name not in faulty}
+        lasting = [name for name in faulty if t - self._good_at[name] >= SETTLING_SECONDS]
+        if not lasting or self._can_spare(lasting):
+            return None
+        if len(lasting) == len(self._spec.channels):
+            return "No electrode gives usable EEG. Check that the headset is on, and its reference and ground."
+        return (
+            f"There is no usable signal from {' '.join(lasting)}, which {self.model.name} cannot do without. "
+            "Reseat the headset and check its leads, or use a model trained on the other electrodes."
+        )

@@ -16,6 +16,7 @@ from edge.stages.condition import Conditioner
 from edge.stages.contact import Contact
 from edge.stages.gate import Gate
 from edge.stages.motion import Motion
+from edge.stages.origin import Origin
 from edge.stages.reference import Reference
 from edge.stages.resample import Resampler
 from edge.stages.verdicts import GAP
@@ -48,7 +49,8 @@ class SignalPath:
         self.contact = Contact(spec.limits, rate_hz, self._verdicts)
         self.conditioner = Conditioner(spec, rate_hz, self._verdicts)
         self.resampler = Resampler(spec, rate_hz, self._verdicts)
-        self.gate = Gate(spec, self._verdicts, self.conditioner.fresh)
+        self.origin = Origin(spec, rate_hz, self._verdicts)
+        self.gate = Gate(spec, self._verdicts, self.conditioner.fresh, self.conditioner.restless)
         self._motion = Motion(spec.limits.jolt_g, len(self.resampler.inlet))
         self._inlet = self.resampler.inlet.T[: len(picks)]
         self._filled = 0
@@ -85,6 +87,7 @@ class SignalPath:
         raw, block = self.resampler.inlet, self.resampler.block
         self.conditioner.push(raw, count, self.contact.push(raw, count))
         self.resampler.push()
+        self.origin.push(block)
         if self.collector:
             self.collector.hold(block)
         if self.cleaner:
@@ -101,6 +104,7 @@ class SignalPath:
         If it was `just_taken` it ends at the present hop, and the stages carry on from there.
         """
         baseline = calibration.signal_for(self.spec) if calibration else []
+        self.origin.learn(baseline, calibration.lacks(self.spec) if calibration else ())
         self.cleaner = self._cleaned(baseline) if baseline and self.spec.cleaning != "none" else None
         self.features = Features(self.spec, baseline)
         all_good, windows = np.zeros_like(self._verdicts), []

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from numbers import Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from edge.errors import InputError
 
@@ -37,6 +38,8 @@ class Limits:
     movement_peak: float = 300.0
     blink_peak: float = 600.0
     jolt_g: float = 0.35
+    noise_rms: float = 0.6
+    shorted_rms: float = 0.6
 
     def changed(self, changes: Mapping[str, float]) -> "Limits":
         """These limits with some replaced, as in `Limits().changed({"muscle_rms": 30})`."""
@@ -47,7 +50,11 @@ class Limits:
             if name not in limits:
                 raise InputError(f"'{name}' is no limit of the quality gate. Choose from: {', '.join(limits)}.")
             most = _LARGEST_LIMITS.get(name, 1e9)
-            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, int | float | np.integer | np.floating)
+                or not 0 <= value <= most
+            ):
                 raise InputError(
                     f"The limit {name} is {value!r}. Give a number from 0 to {most:g}; it is {limits[name]:g} now."
                 )

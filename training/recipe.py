@@ -72,7 +72,7 @@ def _bare_spec(recipe: Recipe, channels: tuple[str, ...]) -> SignalSpec:
         limits = Limits().changed(recipe.signal.get("limits", {}))
     except InputError as error:
         raise InputError(f"In [signal.limits] of {recipe.name}: {error}") from error
-    return SignalSpec(channels, {}, (), **recipe.signal | {"limits": limits})
+    return replace(SignalSpec(channels, {}, (), **recipe.signal), limits=limits)
 
 
 def built_in() -> list[str]:
@@ -137,7 +137,7 @@ def check_choice(name: Any, choices: Collection[str], kind: str) -> None:
 def _check(recipe: Recipe) -> None:
     blank = SignalSpec((), {}, ())
     settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline", "scale_to_baseline")
-    defaults = {name: getattr(blank, name) for name in settable} | {"limits": {}}
+    defaults: dict[str, Any] = {name: getattr(blank, name) for name in settable} | {"limits": {}}
     check_options(recipe.signal, defaults, f"[signal] of {recipe.name}")
     spec = _bare_spec(recipe, ())
     check_choice(spec.cleaning, _CLEANINGS, "cleaning")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -202,14 +203,27 @@ class _Player:
             path.collector = collector
             collector.judge(False)
             for t, inside in self._windows(path, block):  # noqa: B007
-                collector.judge(inside and not path.gate.standing.any())
-                if opening and collector.seconds >= OPENING_SECONDS:
+                collector.judge(inside, list(compress(self._spec.channels, path.gate.standing)))
+                if opening and collector.seconds_without(self._dead(collector)) >= OPENING_SECONDS:
                     break
-        if collector.seconds >= (OPENING_SECONDS if opening else _LEAST_BASELINE_SECONDS):
-            return collector.result(), t if opening else 0.0
         name = blocks[0].file.name if opening else _session_name(blocks[0])
+        dead = self._dead(collector)
+        if collector.seconds_without(dead) >= (OPENING_SECONDS if opening else _LEAST_BASELINE_SECONDS):
+            if dead:
+                self.notes.append(
+                    f"{name} is calibrated without {' '.join(dead)}, which gave no usable signal. "
+                    "Those windows are reconstructed and scored, but not trained on."
+                )
+            return collector.result(dead), t if opening else 0.0
         self.notes.append(f"{name} has too little usable signal to calibrate on, and so gives no estimates.")
         return None, math.inf
+
+    def _dead(self, collector: Collector) -> tuple[str, ...]:
+        """The electrodes that a flight would have calibrated without."""
+        failing = collector.failing(self._spec.channels)
+        spare = 0 if "waveform" in self._spec.families else self._spec.spare_electrodes
+        hopeless = collector.is_dead(failing) or collector.seconds < _LEAST_BASELINE_SECONDS
+        return failing if len(failing) <= spare and hopeless else ()
 
     def features(self, block: Block, calibration: Calibration | None, ready_at: float) -> _Part:
         path = self._path(block)

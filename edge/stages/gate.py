@@ -19,22 +19,28 @@ def _sees_blinks(name: str) -> bool:
     return electrodes.is_forehead(name) or electrodes.key(name) in ("TP9", "TP10") or not electrodes.is_site(name)
 
 
+def peak_limits(spec: SignalSpec) -> Floats:
+    """The largest filtered amplitude that each electrode may have."""
+    limits = spec.limits
+    return np.array([limits.blink_peak if _sees_blinks(name) else limits.movement_peak for name in spec.channels])
+
+
 class Gate:
     """Completes the hop's verdicts, and blanks bad electrodes in the block so that no later stage sees them.
 
-    `standing` is each electrode's latest fault inside the window, or GOOD.
+    `standing` is each electrode's latest fault inside the window, or GOOD. The gate asks the conditioner to restart an
+    electrode through `fresh`, and tells it of too much fast activity, which may be mains, through `restless`.
     """
 
-    def __init__(self, spec: SignalSpec, verdicts: Codes, fresh: Mask) -> None:
+    def __init__(self, spec: SignalSpec, verdicts: Codes, fresh: Mask, restless: Mask) -> None:
         limits, count = spec.limits, len(verdicts)
-        peaks = [limits.blink_peak if _sees_blinks(name) else limits.movement_peak for name in spec.channels]
-        self._bounds = np.array([peaks, [limits.flat_rms] * count, [limits.muscle_rms] * count]) ** 2
+        self._bounds = np.array([peak_limits(spec), [limits.flat_rms] * count, [limits.muscle_rms] * count]) ** 2
         self._sections = filters.highpass(min(_MUSCLE_FROM_HZ, 0.4 * spec.rate_hz), spec.rate_hz)
         self._state = lanes(1, 2, count)
         self._levels = lanes(3, count)
         self._hops_to_clear = np.zeros(count, np.int64)
         self._window_hops = spec.window_hops
-        self._verdicts, self._fresh = verdicts, fresh
+        self._verdicts, self._fresh, self._restless = verdicts, fresh, restless
         self.standing = np.zeros(count, np.uint8)
 
     def hold_off(self) -> None:
@@ -45,7 +51,7 @@ class Gate:
         """Return how many electrodes are bad somewhere in the window."""
         return _judge(
             block, jolted, self._sections, self._state, self._levels, self._bounds, self._window_hops,
-            self._hops_to_clear, self._verdicts, self._fresh, self.standing,
+            self._hops_to_clear, self._verdicts, self._fresh, self._restless, self.standing,
         )  # fmt: skip
 
 
@@ -61,6 +67,7 @@ def _judge(
     hops_to_clear: Ints,
     verdicts: Codes,
     fresh: Mask,
+    restless: Mask,
     standing: Codes,
 ) -> int:
     for lane in range(0, len(verdicts), WIDTH):
@@ -87,7 +94,8 @@ def _judge(
                 verdicts[e] = MOVEMENT
             elif levels[_POWER, e] < bounds[_POWER, e]:
                 verdicts[e] = FLAT
-            fresh[e] = too_large or verdicts[e] == FLAT
+            fresh[e] = too_large
+        restless[e] = verdicts[e] == MUSCLE
         if verdicts[e] != GOOD:
             standing[e], hops_to_clear[e] = verdicts[e], window_hops
             forget(state, e)

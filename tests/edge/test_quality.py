@@ -131,11 +131,11 @@ def test_real_railed_electrodes_are_flagged(shared):
     assert list(last.quality.values()) == ["railed"] * 2 + ["good"] * 2 + ["railed"] * 3 + ["good"]
 
 
-def test_a_retake_that_a_dead_electrode_holds_up_gives_way_to_the_earlier_calibration():
+def test_a_retake_that_two_dead_electrodes_hold_up_gives_way_to_the_earlier_calibration():
     data, monitor = eeg(60), pilotload.Monitor("six", 250, SIX, baseline=10)
-    data[2, 3000:] = 0
+    data[2, 3000:] = data[3, 3000:12500] = 0
     monitor.push(data[:, :5000])
     monitor.recalibrate()
     at = {e.t: e for e in monitor.push(data[:, 5000:])}
-    assert (at[49].waiting_for, "earlier calibration" in at[50].fault, at[51].level) == (("Pz",), True, None)
+    assert (at[49].waiting_for, "earlier calibration" in at[50].fault, at[51].level) == (("Pz", "P3"), True, None)
     assert (at[53].state, at[53].reconstructed) == ("ok", ("Pz",))

@@ -1,0 +1,215 @@
+"""Signal that does not come from a head: an amplifier's own noise, or two inputs that carry the same.
+
+A head's rhythms, from 3 to 13 Hz, stand above the faster bands. Whatever a cockpit adds can hide that shape, but
+cannot make the rhythms smaller. So no rule here goes by shape alone: the rhythms must also be too small.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge import filters
+from edge.arrays import Codes, Floats, Ints, Mask
+from edge.filters import biquad, forget
+from edge.jit import kernel, step
+from edge.simd import WIDTH, lanes, load, splat, store
+from edge.spec import SignalSpec
+from edge.stages import condition
+from edge.stages.shorts import mark_shorts, pair_memory
+from edge.stages.verdicts import EXCLUDED, GOOD, NOISE
+
+BANDS_HZ = ((3.0, 13.0), (14.0, 26.0), (28.0, 40.0))
+_RHYTHMS, _BANDS, _ORDER = 0, len(BANDS_HZ), 2
+# Fewer hops tell too little of a spectrum's shape.
+_HOPS = 8
+# The largest band's density over the smallest's: for one electrode, for their mean, and once called noise.
+_WHITE, _ALL_WHITE, _STILL_WHITE = 1.9, 1.35, 3.0
+# White signal is noise below these multiples of the limit's density: by itself, and with other evidence.
+_WHITE_ALONE, _WHITE_AT_MOST = 2.0, 8.0
+# What is left when the rhythms have vanished, as a share of: the electrode's own in the baseline, the whole
+# headset's in the baseline, and the quietest other electrode's.
+_VANISHED, _ALL_VANISHED, _OUTDONE = 0.16, 0.25, 0.1
+# The inputs of one amplifier have like noise: their densities lie within this ratio.
+_ALIKE = 2.0
+# Noise stays noise until it grows by this ratio, so that chance lets no window through.
+_GROWN = 2.0
+_LEVEL, _SPREAD, _BASELINE, _CEILING = range(4)
+
+
+def _power_gain(sections: Floats, hz: Floats, rate_hz: float) -> Floats:
+    delays = np.exp(-2j * np.pi * np.outer(np.arange(3), hz) / rate_hz)
+    response = (sections[:, :3] @ delays) / (1 + sections[:, 3:] @ delays[1:])
+    return np.asarray(np.abs(response.prod(axis=0)) ** 2)
+
+
+def _to_density(sections: Floats, spec: SignalSpec, rate_hz: float) -> float:
+    """The factor from a band's summed squares over a hop to square microvolts per hertz at the electrode."""
+    hz = np.linspace(0, min(rate_hz, spec.rate_hz) / 2, 513)[1:]
+    gain = _power_gain(sections, hz, spec.rate_hz)
+    gain *= _power_gain(condition.design(spec, rate_hz), hz, rate_hz)
+    return float(1 / (gain.sum() * hz[0] * spec.hop_samples))
+
+
+class Origin:
+    """Gives the verdicts NOISE and SHORTED, and EXCLUDED for an electrode that the calibration did without."""
+
+    def __init__(self, spec: SignalSpec, rate_hz: float, verdicts: Codes) -> None:
+        count, highest_hz = len(verdicts), 0.45 * min(rate_hz, spec.rate_hz)
+        squeeze = min(1.0, highest_hz / BANDS_HZ[-1][1])
+        edges = [(BANDS_HZ[0][0], min(BANDS_HZ[0][1], highest_hz))]
+        edges += [(low * squeeze, high * squeeze) for low, high in BANDS_HZ[1:]]
+        bands = [filters.bandpass(low, high, spec.rate_hz, _ORDER) for low, high in edges]
+        self._sections = np.vstack(bands)
+        width_hz = BANDS_HZ[0][1] - BANDS_HZ[0][0]
+        limits = [spec.limits.noise_rms**2 / width_hz, spec.limits.shorted_rms**2 / width_hz]
+        self._settings = np.array([*(_to_density(band, spec, rate_hz) for band in bands), *limits])
+        self._state = lanes(len(self._sections), 2, count)
+        self._filtered = lanes(_BANDS, spec.hop_samples, count)
+        self._densities = lanes(_HOPS + 1, _BANDS, count)
+        self._levels = np.zeros((4, count))
+        self._pairs = pair_memory(count)
+        self._seen = np.zeros(count, np.int64)
+        self._excluded = np.zeros(count, np.bool_)
+        self._verdicts = verdicts
+        self._hops = 0
+
+    def learn(self, baseline: Sequence[Floats], excluded: Sequence[int]) -> None:
+        """Note how small each electrode's rhythms get in the baseline, whose blinks and speech would swell a mean.
+
+        `excluded` are the places of the electrodes that it lacks.
+        """
+        self._excluded[:] = False
+        self._excluded[list(excluded)] = True
+        filtered, density, windows = np.zeros_like(self._filtered), np.zeros_like(self._densities[0]), []
+        for stretch in baseline:
+            state, rhythms = np.zeros_like(self._state), []
+            for block in stretch:
+                _filter(block, self._sections, state, self._settings, filtered, density)
+                rhythms.append(density[_RHYTHMS, : len(self._seen)].copy())
+            spans = np.lib.stride_tricks.sliding_window_view(rhythms, min(_HOPS, len(rhythms)), axis=0)
+            windows.append(spans.mean(axis=2))
+        self._levels[_BASELINE] = np.quantile(np.vstack(windows), 0.02, axis=0) if windows else 0.0
+
+    def push(self, block: Floats) -> None:
+        self._hops += 1
+        _judge(
+            block, self._hops, self._sections, self._state, self._settings, self._filtered, self._densities,
+            self._levels, self._pairs, self._seen, self._excluded, self._verdicts,
+        )  # fmt: skip
+
+
+@kernel
+def _filter(block: Floats, sections: Floats, state: Floats, scales: Floats, filtered: Floats, density: Floats) -> None:
+    """The three bands go side by side, since each filter must wait for its own last sample."""
+    for lane in range(0, block.shape[1], WIDTH):
+        slow = middle = fast = splat(0.0)
+        for t in range(len(block)):
+            x = load(block, (t, lane))
+            a = biquad(sections, state, 1, lane, biquad(sections, state, 0, lane, x))
+            b = biquad(sections, state, 3, lane, biquad(sections, state, 2, lane, x))
+            c = biquad(sections, state, 5, lane, biquad(sections, state, 4, lane, x))
+            slow, middle, fast = slow + a * a, middle + b * b, fast + c * c
+            store(filtered, (0, t, lane), a)
+            store(filtered, (2, t, lane), c)
+        store(density, (0, lane), slow * scales[0])
+        store(density, (1, lane), middle * scales[1])
+        store(density, (2, lane), fast * scales[2])
+
+
+@step
+def _spread(a: float, b: float, c: float) -> float:
+    return max(a, b, c) / min(a, b, c)
+
+
+@step
+def _summarise(densities: Floats, seen: Ints, levels: Floats) -> None:
+    """Put the ring's mean in its extra last row. An electrode with too short a past gets an endless level."""
+    for band in range(_BANDS):
+        for lane in range(0, len(seen), WIDTH):
+            total = splat(0.0)
+            for past in range(_HOPS):
+                total += load(densities, (past, band, lane))
+            store(densities, (_HOPS, band, lane), total * (1.0 / _HOPS))
+    for e in range(len(seen)):
+        levels[_LEVEL, e] = densities[_HOPS, _RHYTHMS, e] if seen[e] >= _HOPS else np.inf
+        levels[_SPREAD, e] = _spread(densities[_HOPS, 0, e], densities[_HOPS, 1, e], densities[_HOPS, 2, e])
+
+
+@step
+def _whole_headset_is_noise(densities: Floats, levels: Floats, limit: float) -> bool:
+    """Together, three electrodes or more show the shape and the size far better than one."""
+    slow = middle = fast = largest = baseline = 0.0
+    smallest, judged = np.inf, 0
+    for e in range(levels.shape[1]):
+        if levels[_LEVEL, e] < np.inf:
+            slow += densities[_HOPS, 0, e]
+            middle += densities[_HOPS, 1, e]
+            fast += densities[_HOPS, 2, e]
+            baseline += levels[_BASELINE, e]
+            total = densities[_HOPS, 0, e] + densities[_HOPS, 1, e] + densities[_HOPS, 2, e]
+            smallest, largest = min(smallest, total), max(largest, total)
+            judged += 1
+    most = _ALL_VANISHED * baseline if baseline > 0 and limit > 0 else _WHITE_AT_MOST * limit * judged
+    return judged >= 3 and slow < most and largest < _ALIKE * smallest and _spread(slow, middle, fast) < _ALL_WHITE
+
+
+@step
+def _has_vanished(levels: Floats, e: int) -> bool:
+    """Whether the rhythms are far below the baseline's, or while there is none, below every other electrode's."""
+    if levels[_BASELINE, e] > 0:
+        return bool(levels[_LEVEL, e] < _VANISHED * levels[_BASELINE, e])
+    quietest = np.inf
+    for other in range(levels.shape[1]):
+        if other != e:
+            quietest = min(quietest, levels[_LEVEL, other])
+    return bool(levels[_LEVEL, e] < _OUTDONE * quietest < np.inf)
+
+
+@step
+def _is_noise(levels: Floats, e: int, limit: float) -> bool:
+    level, spread = levels[_LEVEL, e], levels[_SPREAD, e]
+    if level < limit or (level < levels[_CEILING, e] and spread < _STILL_WHITE):
+        return True
+    if spread < _WHITE and level < _WHITE_AT_MOST * limit:
+        return bool(level < _WHITE_ALONE * limit or _has_vanished(levels, e))
+    return False
+
+
+@kernel
+def _judge(
+    block: Floats,
+    hop: int,
+    sections: Floats,
+    state: Floats,
+    settings: Floats,
+    filtered: Floats,
+    densities: Floats,
+    levels: Floats,
+    pairs: Floats,
+    seen: Ints,
+    excluded: Mask,
+    verdicts: Codes,
+) -> None:
+    """`densities` (hop, band, electrode) is a ring. `seen` counts each electrode's hops since an earlier fault."""
+    now, before, limit = hop % _HOPS, (hop - 1) % _HOPS, settings[_BANDS]
+    _filter(block, sections, state, settings, filtered, densities[now])
+    for e in range(len(verdicts)):
+        seen[e] += 1
+        if verdicts[e] != GOOD:
+            seen[e] = 0
+            forget(state, e)
+    _summarise(densities, seen, levels)
+    off_the_head = _whole_headset_is_noise(densities, levels, limit)
+    for e in range(len(verdicts)):
+        if (off_the_head and seen[e] >= _HOPS) or _is_noise(levels, e, limit):
+            verdicts[e] = NOISE
+            if levels[_CEILING, e] == 0:
+                levels[_CEILING, e] = _GROWN * levels[_LEVEL, e]
+        elif seen[e] >= _HOPS:
+            levels[_CEILING, e] = 0.0
+        # Far below the limit, half a second is evidence enough.
+        if seen[e] >= 2 and max(densities[now, _RHYTHMS, e], densities[before, _RHYTHMS, e]) < limit / 3:
+            verdicts[e] = NOISE
+        if excluded[e] and verdicts[e] == GOOD:
+            verdicts[e] = EXCLUDED
+    mark_shorts(filtered[0], filtered[2], settings[0], settings[2], densities[now, 0], settings[-1], pairs, verdicts)
