@@ -49,14 +49,14 @@ class Limits:
         for name, value in changes.items():
             if name not in limits:
                 raise InputError(f"'{name}' is no limit of the quality gate. Choose from: {', '.join(limits)}.")
-            most = _LARGEST_LIMITS.get(name, 1e9)
+            most = _LARGEST_LIMITS.get(name, 1_000_000_000)
             if (
                 isinstance(value, bool)
                 or not isinstance(value, int | float | np.integer | np.floating)
                 or not 0 <= value <= most
             ):
                 raise InputError(
-                    f"The limit {name} is {value!r}. Give a number from 0 to {most:g}; it is {limits[name]:g} now."
+                    f"The limit {name} is {value!r}. Give a number from 0 to {most:,}, such as {limits[name]:g}."
                 )
             limits[name] = float(value)
         return Limits(**limits)

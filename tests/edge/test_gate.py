@@ -124,7 +124,7 @@ def test_limits_can_be_set_for_a_monitor_and_a_scope():
 
 
 def test_a_faint_first_hop_does_not_keep_an_electrode_flat():
-    some = pilotload.Monitor("six", 250, SIX, 4, limits={"flat_rms": 5}).push(eeg(10))
+    some = pilotload.Monitor("six", 250, SIX, 4, limits={"flat_rms": 4}).push(eeg(10))
     assert not all_good(some[:1])
     assert all_good(some[1:])
 
