@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from training.study import read_study
+from training.study import Block, read_study
 
 Rows = list[tuple[object, ...]]
 
@@ -12,6 +12,12 @@ def write_study(path: Path, rows: Rows) -> Path:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("file", "person", "label", "start", "end"), *rows])
     return path
+
+
+def sessions(study_path: Path) -> list[list[Block]]:
+    """Each session's blocks in playing order."""
+    study = read_study(study_path)
+    return [[study.blocks[index] for index in session] for session in study.sessions()]
 
 
 def reference_rows(eegmat: Path) -> Rows:

@@ -8,11 +8,19 @@ from edge.arrays import Floats
 
 _ITERATIONS = 20
 _TOLERANCE = 1e-4
+_TINY_VARIANCE = 1e-9
 
 
 def of_eigenvalues(matrices: Floats, function: Callable[[Floats], Floats]) -> Floats:
     values, vectors = np.linalg.eigh(matrices)
     return np.asarray((vectors * function(values)[..., None, :]) @ np.swapaxes(vectors, -1, -2))
+
+
+def precision_of(matrices: Floats, ridge: float) -> Floats:
+    """The inverses, after `ridge` times the mean variance is added to each diagonal."""
+    count = matrices.shape[-1]
+    added = ridge * np.trace(matrices, axis1=-2, axis2=-1) / count + _TINY_VARIANCE
+    return np.linalg.inv(matrices + added[..., None, None] * np.eye(count))
 
 
 def geometric_median(matrices: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from operator import mul
 from typing import Any
@@ -58,7 +59,11 @@ class Monitor:
         self._height = len(channels)
         self.path = SignalPath(spec, float(rate), self.rows)
         self.smoother = Smoother(
-            len(self.classes), spec.hop_seconds, model.spec.smoothing_seconds, model.spec.sharpness
+            len(self.classes),
+            spec.hop_seconds,
+            model.spec.smoothing_seconds,
+            model.spec.sharpness,
+            model.spec.holds_level,
         )
         self._repair = Repair(spec, model.spec.repair) if model.spec.repair else None
         self._all_good = dict.fromkeys(spec.channels, WORDS[0])
@@ -68,9 +73,25 @@ class Monitor:
         self._good_at: dict[str, float] = {}
         if self.calibration:
             self._check_whole(self.calibration)
-            self.path.calibrate(self.calibration)
+            self._adopt(self.calibration)
         else:
             self.recalibrate()
+
+    def _adopt(self, calibration: Calibration, *, just_taken: bool = False) -> None:
+        self.calibration, self.path.collector = calibration, None
+        resting = self.path.calibrate(calibration, just_taken=just_taken)
+        if not self.model.spec.holds_level:
+            return
+        probabilities = np.full((len(resting), len(self.classes)), np.nan)
+        lacking = np.isin(np.arange(len(self.rows)), calibration.lacks(self._spec))
+        for features, row in zip(resting, probabilities, strict=True):
+            self.model.features[:] = features
+            if self._repair and lacking.any():
+                self._repair.fill(self.model.features, lacking)
+            with suppress(Exception):  # A model that fails is reported at the next estimate.
+                self.model.run()
+                row[:] = self.model.probabilities
+        self.smoother.start_from(probabilities, recent=just_taken)
 
     def _check_whole(self, calibration: Calibration) -> None:
         dead = [self._spec.channels[place] for place in calibration.lacks(self._spec)]
@@ -113,7 +134,15 @@ class Monitor:
             )
         if motion is not None and (motion := np.asarray(motion)).shape != (3, data.shape[1]):
             raise InputError(f"The motion has the shape {motion.shape}. Give it as (3, {data.shape[1]}).")
-        return [self._estimate(bad) for bad in self.path.feed(data, motion)]
+        estimates, path = [], self.path
+        for bad in path.feed(data, motion):
+            fits = path.watch.fits if path.watch else None
+            estimate = self._estimate(bad)
+            estimate.baseline_fits = fits
+            if path.lines:
+                estimate.lines_hz = path.lines.hz
+            estimates.append(estimate)
+        return estimates
 
     def _estimate(self, bad: int) -> Estimate:
         path, model = self.path, self.model
@@ -163,12 +192,9 @@ class Monitor:
         estimate.fault = self._held_up(t, faulty) if estimate.state != NO_SIGNAL else None
         if done >= 1:
             estimate.fault = _calibrated_without(without) if without else None
-            self.calibration = collector.result(without)
-            self.path.collector = None
-            self.path.calibrate(self.calibration, just_taken=True)
+            self._adopt(collector.result(without), just_taken=True)
         elif self._earlier and t >= self._give_up_at:
-            self.calibration, self.path.collector = self._earlier, None
-            self.path.calibrate(self.calibration)
+            self._adopt(self._earlier)
             self.path.gate.hold_off()
             estimate.fault = "The new baseline could not be taken, so the earlier calibration is back."
         return estimate

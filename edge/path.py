@@ -15,13 +15,16 @@ from edge.stages.asr import Asr
 from edge.stages.condition import Conditioner
 from edge.stages.contact import Contact
 from edge.stages.gate import Gate
+from edge.stages.lines import Lines
 from edge.stages.motion import Motion
+from edge.stages.noise_watch import NoiseWatch
 from edge.stages.origin import Origin
 from edge.stages.reference import Reference
 from edge.stages.resample import Resampler
 from edge.stages.verdicts import GAP
 
 MAX_RATE_HZ = 32_768
+_RESTING_WINDOWS = 24
 
 
 def check_rate(spec: SignalSpec, rate_hz: float, holder: str) -> None:
@@ -50,6 +53,7 @@ class SignalPath:
         self.conditioner = Conditioner(spec, rate_hz, self._verdicts)
         self.resampler = Resampler(spec, rate_hz, self._verdicts)
         self.origin = Origin(spec, rate_hz, self._verdicts)
+        self.lines = Lines(spec, self._verdicts) if spec.remove_lines else None
         self.gate = Gate(spec, self._verdicts, self.conditioner.fresh, self.conditioner.restless)
         self._motion = Motion(spec.limits.jolt_g, len(self.resampler.inlet))
         self._inlet = self.resampler.inlet.T[: len(picks)]
@@ -88,24 +92,30 @@ class SignalPath:
         self.conditioner.push(raw, count, self.contact.push(raw, count))
         self.resampler.push()
         self.origin.push(block)
+        if self.lines:
+            self.lines.push(block)
         if self.collector:
             self.collector.hold(block)
         if self.cleaner:
             self.cleaner.push(block, self._verdicts)
         bad = self.gate.push(block, self._has_motion and self._motion.push(count))
+        if self.watch:
+            self.watch.push(block, self._verdicts)
         for stage in self.features.stages:
             stage.push(block, self._verdicts)
         self.hops += 1
         return bad
 
-    def calibrate(self, calibration: Calibration | None, *, just_taken: bool = False) -> None:
+    def calibrate(self, calibration: Calibration | None, *, just_taken: bool = False) -> Singles:
         """Rebuild the stages that depend on the baseline, and play the baseline through them.
 
         If it was `just_taken` it ends at the present hop, and the stages carry on from there.
+        Returns the features (window, feature) of some of the baseline's windows, as a model would get them.
         """
         baseline = calibration.signal_for(self.spec) if calibration else []
         self.origin.learn(baseline, calibration.lacks(self.spec) if calibration else ())
         self.cleaner = self._cleaned(baseline) if baseline and self.spec.cleaning != "none" else None
+        self.watch = NoiseWatch(self.spec, baseline) if baseline else None
         self.features = Features(self.spec, baseline)
         all_good, windows = np.zeros_like(self._verdicts), []
         for stretch in baseline:
@@ -113,13 +123,30 @@ class SignalPath:
             for hop, block in enumerate(stretch, start=1):
                 for stage in self.features.stages:
                     stage.push(block, all_good)
-                if hop >= self._window_hops and self.spec.subtract_baseline:
+                if hop >= self._window_hops and (self.spec.subtract_baseline or hop % self._window_hops == 0):
                     windows.append(self.features.values.copy())
         self.reference = Reference(self.spec, np.array(windows))
         if not just_taken:
-            self._clear_features()
-            if self.cleaner:
-                self.cleaner.reset()
+            self._forget()
+        some = windows[:: len(windows) // _RESTING_WINDOWS + 1]
+        resting = np.zeros((len(some), len(self.spec.features)), np.float32)
+        for values, out in zip(some, resting, strict=True):
+            self.reference.push(values, out)
+        return resting
+
+    def take_over(self, other: "SignalPath") -> None:
+        """Calibrate as `other` was, without playing the baseline again. `other` must not be used afterwards."""
+        self.origin.take_over(other.origin)
+        self.cleaner, self.watch = other.cleaner, other.watch
+        self.features, self.reference = other.features, other.reference
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop the signal that the stages have seen, and keep what they have learnt from the baseline."""
+        self._clear_features()
+        for stage in (self.cleaner, self.watch, *self.features.stages):
+            if stage and hasattr(stage, "reset"):
+                stage.reset()
 
     def _cleaned(self, baseline: list[Floats]) -> Asr:
         """Calibrate ASR, and clean the baseline with it in place, as later signal will be."""

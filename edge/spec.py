@@ -21,7 +21,7 @@ class Feature(NamedTuple):
     electrodes: tuple[str, ...]
 
     def __str__(self) -> str:
-        return f"{self.kind} {'/'.join(self.electrodes)}"
+        return f"{self.kind} {'/'.join(self.electrodes)}".strip()
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ class SignalSpec:
     calibration: str = "baseline"
     subtract_baseline: bool = True
     scale_to_baseline: bool = False
+    remove_lines: bool = False
 
     @property
     def hop_samples(self) -> int:
@@ -115,6 +116,8 @@ class ModelSpec:
     score: dict[str, Any] = field(default_factory=dict)
     reference: str = ""
     """What the training recordings were referenced to, if they say."""
+    holds_level: bool = False
+    """Whether the estimate starts from the baseline's level and keeps its level over bad signal. Format 1 does not."""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), separators=(",", ":"), allow_nan=False)

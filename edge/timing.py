@@ -11,6 +11,7 @@ from edge.model import Model
 from edge.monitor import Monitor
 
 _SECONDS = 20
+_RMS = 15.0
 
 
 def hops_of(data: Floats, rate_hz: float) -> Iterator[Floats]:
@@ -25,7 +26,10 @@ def calibrated(model: Model, rate_hz: int = 250) -> tuple[Monitor, Iterator[Floa
     rate_hz = max(rate_hz, spec.rate_hz)
     random, count = np.random.default_rng(0), len(spec.channels)
     shape = (count, round(_SECONDS + 2 * spec.window_seconds) * rate_hz)
-    noise = 4 * (random.standard_normal(shape) + random.standard_normal(shape[1]))
+    # The gate takes white noise for a headset on the desk, so the power must fall with frequency as a head's does.
+    spectrum = np.fft.rfft(random.standard_normal(shape) + random.standard_normal(shape[1]))
+    noise = np.fft.irfft(spectrum / np.sqrt(1 + np.fft.rfftfreq(shape[1], 1 / rate_hz)), shape[1])
+    noise *= _RMS / noise.std()
     monitor = Monitor(model, rate_hz, spec.channels, baseline=_SECONDS / 2 + spec.window_seconds)
     monitor.push(noise, np.ones((3, shape[1])))
     monitor = Monitor(model, rate_hz, spec.channels, calibration=monitor.calibration)

@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from edge.model import INPUT, OUTPUT
+from export.leaning import Leaning, convert_leaning
 from export.stack import convert_stack
 
 # Pinned, so that a newer onnx on the laptop cannot write what an older onnxruntime on the Pi refuses.
@@ -21,6 +22,8 @@ OPSETS = {"": 18, "ai.onnx.ml": 3}
 def convert(pipeline: Any, features: int) -> onnx.ModelProto:
     if isinstance(pipeline[-1], StackingClassifier):
         model = convert_stack(pipeline[-2], pipeline[-1], OPSETS)
+    elif isinstance(pipeline[0], Leaning):
+        model = convert_leaning(pipeline[0], pipeline[-1], OPSETS[""])
     elif hasattr(pipeline[-1], "module_"):
         from export.network import convert_network
 

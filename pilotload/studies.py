@@ -52,8 +52,12 @@ def evaluate(
     per_person: bool = False,
     folds: int | None = None,
     report: str | Path | None = None,
+    cockpit: bool = False,
 ) -> "Result":
-    """Score `recipe` as it would fly, holding out people unless `split` names another column."""
+    """Score `recipe` as it would fly, holding out people unless `split` names another column.
+
+    With `cockpit`, score it again under each of nine changes of noise and gain that begin after the baseline.
+    """
     _prepare("Evaluating", report)
     from training.evaluate import prepare, score
     from training.recipe import load_recipe
@@ -62,7 +66,7 @@ def evaluate(
     loaded = load_recipe(recipe)
     windows = prepare(study, channels, loaded, classes)
     made = make_split(windows, split, per_person, folds)
-    evaluation = score(loaded, windows, made)
+    evaluation = score(loaded, windows, made, cockpit=cockpit)
     if report:
         _report(Path(report), evaluation, made, None)
     return evaluation.result

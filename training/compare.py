@@ -63,7 +63,7 @@ def compare(
     rows: list[dict[str, Any]] = []
     paired, warnings, previous = [], [], None
     for recipe in recipes:
-        if previous is None or (recipe.signal, recipe.features) != (previous.signal, previous.features):
+        if previous is None or _extraction(recipe) != _extraction(previous):
             windows = prepare(study, channels, recipe, classes)
         made = make_split(windows, split, per_person, folds)
         evaluation = score(recipe, windows, made, also_uncalibrated=False)
@@ -75,6 +75,11 @@ def compare(
         rows.append({name: result[name] for name in kept} | footprint(recipe, windows))
     _add_paired_tests(rows, paired)
     return Result(split=split, leaky=result.leaky, results=rows, warnings=list(dict.fromkeys(warnings)))
+
+
+def _extraction(recipe: Recipe) -> tuple[object, ...]:
+    """Recipes that agree on this can share their windows."""
+    return recipe.signal, recipe.features, recipe.disturbed_copies
 
 
 def _add_paired_tests(rows: list[dict[str, Any]], paired: list[dict[Any, float]]) -> None:

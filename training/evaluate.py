@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.errors import InputError
 from training.cautions import cautions
+from training.cockpit import under_changes
 from training.playback import Predictions, cross_validate
 from training.recipe import Recipe
 from training.scores import Tally, summarise
@@ -41,10 +42,13 @@ def prepare(
     classes: str | Sequence[str] | None,
 ) -> Windows:
     table = read_study(study, classes)
-    return extract(table, recipe.signal_spec(choose_channels(table, channels), table.has_baselines))
+    spec = recipe.signal_spec(choose_channels(table, channels), table.has_baselines)
+    return extract(table, spec, copies=recipe.disturbed_copies)
 
 
-def score(recipe: Recipe, windows: Windows, split: Split, *, also_uncalibrated: bool = True) -> Evaluation:
+def score(
+    recipe: Recipe, windows: Windows, split: Split, *, also_uncalibrated: bool = True, cockpit: bool = False
+) -> Evaluation:
     predictions = cross_validate(recipe, windows, split)
     if not np.isfinite(predictions.smoothed[predictions.settled]).any():
         raise InputError(f"No held-out window of {windows.study.path} has usable signal. Check the recordings.")
@@ -65,4 +69,6 @@ def score(recipe: Recipe, windows: Windows, split: Split, *, also_uncalibrated: 
         uncalibrated=uncalibrated,
         warnings=cautions(windows, split),
     )
+    if cockpit:
+        result["cockpit"] = under_changes(recipe, windows, split, predictions)
     return Evaluation(windows, predictions, result)

@@ -15,9 +15,12 @@ from threadpoolctl import ThreadpoolController
 
 from edge.arrays import Ints, Singles
 from edge.errors import InputError
+from edge.features import slope
 from edge.spec import SignalSpec
 from edge.stages import repair
+from export.leaning import Leaning
 from training import classifiers, selection
+from training.lessons import lessons
 from training.recipe import Recipe
 from training.smoothing import earned_sharpness, play
 from training.splits import LEAST_WINDOWS, inner_folds
@@ -68,7 +71,8 @@ def _sharpness(recipe: Recipe, windows: Windows, rows: Ints) -> float:
 
 
 def _fit(recipe: Recipe, windows: Windows, rows: Ints) -> Fitted:
-    rows = training_rows(recipe, windows, rows)
+    windows = lessons(recipe, windows, rows)
+    rows = np.arange(len(windows.t))
     with _THREADS.limit(limits=1):  # Sums in a fixed order: the same inputs give the same model on any core count.
         columns = _select(recipe, windows, rows)
         pipeline = _fit_pipeline(_tune(recipe, windows, rows, columns), windows, rows, columns)
@@ -77,21 +81,6 @@ def _fit(recipe: Recipe, windows: Windows, rows: Ints) -> Fitted:
         repairable = spec.spare_electrodes and "waveform" not in spec.families
         mending = repair.fit(windows.features[np.ix_(rows, columns)]) if repairable else None
     return Fitted(spec, columns, pipeline, mending)
-
-
-def training_rows(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
-    rows = rows[windows.clean[rows]]
-    by_class = [rows[windows.label[rows] == rank] for rank in range(len(windows.study.classes))]
-    for name, own in zip(windows.study.classes, by_class, strict=True):
-        if len(own) < LEAST_WINDOWS:
-            raise InputError(
-                f"Too few usable windows of the class '{name}' are left to train on. Check those recordings' signal, "
-                "label more of it, or choose a --split that does not hold all of it out at once."
-            )
-    stride = max(1, round(recipe.stride_seconds / windows.spec.hop_seconds))
-    if recipe.max_windows:
-        stride = max(stride, -(-len(rows) // recipe.max_windows))
-    return np.sort(np.concatenate([own[:: min(stride, len(own) // LEAST_WINDOWS)] for own in by_class]))
 
 
 def _select(recipe: Recipe, windows: Windows, rows: Ints) -> Ints:
@@ -126,6 +115,9 @@ def _fit_pipeline(options: dict[str, Any], windows: Windows, rows: Ints, columns
     inner = classifiers.Inner(len(windows.study.classes), len(windows.spec.channels), inner_folds(windows, rows))
     classifier = classifiers.BUILDERS[name](inner, **options)
     steps = [] if name == "network" else [StandardScaler()]
+    chosen = [windows.spec.features[column] for column in columns]
+    if name == "logistic" and slope.FEATURE in chosen and windows.spec.scale_to_baseline:
+        steps = [Leaning(chosen.index(slope.FEATURE))]
     if isinstance(classifier, StackingClassifier):
         steps.insert(0, FunctionTransformer(np.float64))  # export/stack.py says why.
     weights = {}

@@ -49,6 +49,7 @@ def adapted(pooled: Fitted, weights: Floats, bias: Floats, windows: Windows, row
     centre = np.mean([features[labels == rank].mean(axis=0) for rank in np.unique(labels)], axis=0)
     scale = features.std(axis=0) + 1e-6
     inputs = np.column_stack([(features - centre) / scale, np.ones(len(rows))])
+    inputs[:, [*(not feature.electrodes for feature in pooled.spec.features), False]] = 0
     prior, truth = features @ weights + bias, np.eye(len(bias))[labels]
     seconds = (windows.spec.hop_seconds * len(rows) / len(bias) / np.bincount(labels)[labels])[:, None]
     pull = np.append(np.full(len(centre), _PULL), _PULL_ON_BIAS)[:, None]
@@ -70,6 +71,9 @@ def weights_of(model: Model, windows: Windows) -> tuple[Floats, Floats]:
     """Read off a model's answers, since the file is all there is."""
     usual = windows.features[windows.clean]
     centre, steps = usual.mean(axis=0, dtype=float), np.diag(usual.std(axis=0, dtype=float) + 1e-3)
+    # The model is read off at this pilot's kind of baseline, and is linear there.
+    of_the_baseline = [not feature.electrodes for feature in model.spec.signal.features]
+    usual[:, of_the_baseline] = centre[of_the_baseline]
     logs = []
     for point in (centre, *(centre + steps)):
         model.features[:] = point
@@ -77,6 +81,7 @@ def weights_of(model: Model, windows: Windows) -> tuple[Floats, Floats]:
         logs.append(np.log(np.maximum(model.probabilities, 1e-30, dtype=float)))
     scores = np.array(logs) - np.mean(logs, axis=1, keepdims=True)
     weights = (scores[1:] - scores[0]) / np.diag(steps)[:, None]
+    weights[of_the_baseline] = 0
     bias = scores[0] - centre @ weights
     if not largest_error(model, linear_pipeline(weights, bias), usual[::10]) < 1e-3:
         raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.arrays import Floats, Ints, Mask, Singles
-from training.fit import fit
+from training.fit import Fitted, fit
 from training.parallel import each
 from training.recipe import Recipe
 from training.smoothing import play
@@ -24,6 +24,8 @@ class Predictions:
     """Tested, and past the time that the estimate is given to follow a change of label."""
     chosen: Ints
     """In how many folds each feature was selected."""
+    models: tuple[Fitted, ...]
+    """Each fold's."""
 
 
 def cross_validate(recipe: Recipe, windows: Windows, split: Split) -> Predictions:
@@ -31,19 +33,21 @@ def cross_validate(recipe: Recipe, windows: Windows, split: Split) -> Prediction
     single, smoothed = np.full(shape, np.nan, np.float32), np.full(shape, np.nan)
     tested, settled = np.zeros(shape[0], bool), np.zeros(shape[0], bool)
     chosen = np.zeros(len(windows.spec.features), np.int64)
+    models = []
     jobs = [(recipe, windows, train, test, split.name != SHUFFLED) for train, test in split.folds]
     for (_, test), result in zip(split.folds, each(_fold, jobs, f"Scoring {recipe.name}"), strict=True):
-        columns, single[test], smoothed[test], settled[test] = result
+        fitted, single[test], smoothed[test], settled[test] = result
+        models.append(fitted)
         tested[test] = True
-        chosen[columns] += 1
-    return Predictions(single, smoothed, tested, settled, chosen)
+        chosen[fitted.columns] += 1
+    return Predictions(single, smoothed, tested, settled, chosen, tuple(models))
 
 
 def _fold(
     recipe: Recipe, windows: Windows, train: Ints, test: Ints, in_order: bool
-) -> tuple[Ints, Singles, Floats, Mask]:
+) -> tuple[Fitted, Singles, Floats, Mask]:
     fitted = fit(recipe if in_order else replace(recipe, honest_probabilities=False), windows, train)
     single = fitted.predict(windows, test)
     if not in_order:
-        return fitted.columns, single, single.astype(float), np.ones(len(test), bool)
-    return fitted.columns, single, *play(windows, test, single, recipe.smoothing_seconds, fitted.sharpness)
+        return fitted, single, single.astype(float), np.ones(len(test), bool)
+    return fitted, single, *play(windows, test, single, recipe.smoothing_seconds, fitted.sharpness)

@@ -21,6 +21,7 @@ _SIGNAL_RANGES = {
     "top_hz": (8, 450),
     "asr_cutoff": (2, 1000),
 }
+_MOST_COPIES = 64
 _CLEANINGS = ("none", "asr", "rasr")
 log = logging.getLogger("pilotload")
 
@@ -36,13 +37,17 @@ class Recipe:
     """A fit takes at most this many windows, evenly spread. 0 takes all."""
     honest_probabilities: bool = False
     """Scale the smoothed probabilities to what held-out parts of the training set bear out."""
+    disturbed_copies: int = 0
+    """Train also on this many copies of each session, with random noise and gains after the baseline."""
     signal: dict[str, Any] = field(default_factory=dict)
     features: dict[str, dict[str, Any]] = field(default_factory=dict)
     selection: dict[str, Any] = field(default_factory=dict)
     classifier: dict[str, Any] = field(default_factory=dict)
 
     def without_baseline(self) -> "Recipe":
-        return replace(self, signal=self.signal | {"subtract_baseline": False}, honest_probabilities=False)
+        return replace(
+            self, signal=self.signal | {"subtract_baseline": False}, honest_probabilities=False, disturbed_copies=0
+        )
 
     def signal_spec(self, channels: tuple[str, ...], has_baselines: bool) -> SignalSpec:
         """The path that computes every feature which this recipe offers on `channels`."""
@@ -136,7 +141,7 @@ def check_choice(name: Any, choices: Collection[str], kind: str) -> None:
 
 def _check(recipe: Recipe) -> None:
     blank = SignalSpec((), {}, ())
-    settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline", "scale_to_baseline")
+    settable = (*_SIGNAL_RANGES, "cleaning", "subtract_baseline", "scale_to_baseline", "remove_lines")
     defaults: dict[str, Any] = {name: getattr(blank, name) for name in settable} | {"limits": {}}
     check_options(recipe.signal, defaults, f"[signal] of {recipe.name}")
     spec = _bare_spec(recipe, ())
@@ -149,6 +154,8 @@ def _check(recipe: Recipe) -> None:
             f"In {recipe.name}, make rate_hz a multiple of 4 and at least twice top_hz, "
             f"and window_seconds a multiple of {spec.hop_seconds}."
         )
+    if recipe.disturbed_copies > _MOST_COPIES:
+        raise InputError(f"In {recipe.name}, disturbed_copies is {recipe.disturbed_copies}. Give 0 to {_MOST_COPIES}.")
     if not recipe.features or not recipe.classifier:
         raise InputError(f'The recipe {recipe.name} needs [features] and [classifier], or extends = "default".')
     _check_learning(recipe)

@@ -31,7 +31,9 @@ _RIDGE = 0.1
 def separable(recipe: Recipe) -> Recipe:
     """The recipe without its features that draw on all electrodes at once."""
     features = {
-        name: options | {"local": False} if name == "power" else options for name, options in recipe.features.items()
+        name: options | {"local": False} if name == "power" else options
+        for name, options in recipe.features.items()
+        if name != "slope"
     }
     if recipe.signal.get("cleaning", "none") != "none" or not set(features) <= _SEPARABLE:
         raise InputError(
@@ -39,7 +41,7 @@ def separable(recipe: Recipe) -> Recipe:
             "Search with the default recipe, then run 'pilotload compare' on the set that it finds."
         )
     name = f"{recipe.name}, without local power" if recipe.features.get("power", {}).get("local") else recipe.name
-    return replace(recipe, name=name, features=features, honest_probabilities=False)
+    return replace(recipe, name=name, features=features, honest_probabilities=False, disturbed_copies=0)
 
 
 def search(recipe: Recipe, windows: Windows, split: Split, most: int) -> Result:

@@ -25,7 +25,7 @@ def play(
     for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(windows.block[rows])) + 1):
         block = windows.study.blocks[windows.block[rows[part[0]]]]
         if previous is None or (block.person, block.session) != (previous.person, previous.session):
-            smoother = Smoother(single.shape[1], spec.hop_seconds, smoothing_seconds, sharpness)
+            smoother = Smoother(single.shape[1], spec.hop_seconds, smoothing_seconds, sharpness, holds_level=True)
         elif block.label != previous.label:
             since_change = windows.t[rows[part]] - block.start
             settled[part] = since_change > min(RESPONSE_SECONDS, since_change[-1] / 2)

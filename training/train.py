@@ -14,6 +14,7 @@ from training.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
 from training.evaluate import Result, prepare, score
 from training.fit import Fitted, fit
 from training.recipe import Recipe, load_recipe
+from training.reference import reference_of
 from training.splits import TooFewGroupsError, make_split
 from training.windows import Windows
 
@@ -40,7 +41,7 @@ def train(
     windows = prepare(study, channels, recipe, classes)
     fitted = fit(recipe, windows, np.arange(len(windows.t)))
     held_out = _held_out_score(recipe, windows, folds) if scored else _unscored(windows, "")
-    model = export(recipe, windows, fitted, description, held_out)
+    model = export(recipe, windows, fitted, description, held_out, reference_of(windows.study))
     atomic.write_bytes(output, model.content)
     return Result(
         model=str(output),
@@ -56,7 +57,9 @@ def train(
     )
 
 
-def export(recipe: Recipe, windows: Windows, fitted: Fitted, description: str, held_out: dict[str, Any]) -> Model:
+def export(
+    recipe: Recipe, windows: Windows, fitted: Fitted, description: str, held_out: dict[str, Any], reference: str = ""
+) -> Model:
     spec = ModelSpec(
         fitted.spec,
         windows.study.classes,
@@ -66,6 +69,8 @@ def export(recipe: Recipe, windows: Windows, fitted: Fitted, description: str, h
         repair=fitted.repair,
         description=description or recipe.description,
         score=held_out,
+        reference=reference,
+        holds_level=True,
     )
     return package(fitted.pipeline, spec, windows.features[np.ix_(windows.clean, fitted.columns)])
 

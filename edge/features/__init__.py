@@ -4,6 +4,9 @@
 - `catalogue(settings, spec)`: every feature that it can compute on these electrodes;
 - `Stage(spec, wanted, out, baseline)`: whose `push(block, verdicts)` takes one hop and writes the `wanted`
   features of the latest window to `out`. It forgets the past of any electrode whose verdict is bad.
+  A stage with a longer memory than the window has a `reset()` too.
+
+A feature with no electrodes describes the baseline itself. Its stage writes it once, and has no `push`.
 """
 
 import importlib
@@ -17,7 +20,7 @@ from edge.arrays import Floats
 from edge.errors import InputError
 from edge.spec import SignalSpec
 
-FAMILIES = ("power", "spectrum", "statistics", "entropy", "locking", "tangent", "waveform")
+FAMILIES = ("power", "slope", "spectrum", "statistics", "entropy", "locking", "tangent", "waveform")
 
 
 def family(name: str) -> ModuleType:
@@ -39,5 +42,7 @@ class Features:
         for name, group in groupby(spec.features, lambda feature: feature.family):
             wanted = tuple(group)
             out = self.values[start : start + len(wanted)]
-            self.stages.append(family(name).Stage(spec, wanted, out, baseline))
+            stage = family(name).Stage(spec, wanted, out, baseline)
+            if hasattr(stage, "push"):
+                self.stages.append(stage)
             start += len(wanted)

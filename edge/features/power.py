@@ -2,26 +2,33 @@
 
 With `local`, each band also gives the power of what is an electrode's own: the rest, after the other electrodes
 have predicted it as well as they could during the baseline. It is a Laplacian fitted to the person and the montage.
+With `contrast`, it gives the power of an electrode less the mean of all, which does not depend on the reference.
+With `steady`, noise_floor.py takes changes of noise and of gain out of all three.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from edge import filters
 from edge.arrays import Codes, Floats, Ints
+from edge.covariances import precision_of
 from edge.errors import InputError
 from edge.features.bands import FLOOR, checked_bands
+from edge.features.noise_floor import NoiseFloor
 from edge.filters import biquad, forget
 from edge.jit import kernel, step
+from edge.local_power import local_energy
 from edge.simd import WIDTH, lanes, load, splat, store
 from edge.spec import Feature, SignalSpec
 from edge.stages.verdicts import GOOD
 
-DEFAULTS = {"bands": {}, "order": 4, "local": False}
-LOCAL = "local "
+DEFAULTS = {"bands": {}, "order": 4, "local": False, "contrast": False, "steady": False}
+LOCAL, CONTRAST = "local ", "contrast "
+# In the order of the rows of a stage's energies.
+_PREFIXES = ("", LOCAL, CONTRAST)
 # As a share of the mean variance. It keeps the prediction sane when electrodes are bridged.
 RIDGE = 1e-3
 
@@ -32,44 +39,69 @@ def design(options: dict[str, Any], spec: SignalSpec) -> dict[str, Any]:
     bands = checked_bands(options["bands"], spec)
     sections = {name: filters.bandpass(*edges, spec.rate_hz, options["order"]) for name, edges in bands.items()}
     local = bool(options.get("local") and spec.subtract_baseline and len(spec.channels) > 1)
-    return {"bands": bands, "sections": {name: rows.tolist() for name, rows in sections.items()}, "local": local}
+    return {
+        "bands": bands,
+        "sections": {name: rows.tolist() for name, rows in sections.items()},
+        "local": local,
+        "contrast": bool(options.get("contrast") and local),
+        "steady": bool(options.get("steady") and local),
+    }
 
 
 def catalogue(settings: dict[str, Any], spec: SignalSpec) -> list[Feature]:
-    kinds = [prefix + band for prefix in ("", LOCAL)[: 1 + settings["local"]] for band in settings["bands"]]
+    prefixes = _PREFIXES if settings.get("contrast") else ("", LOCAL) if settings["local"] else ("",)
+    kinds = [prefix + band for prefix in prefixes for band in settings["bands"]]
     return [Feature("power", kind, (name,)) for kind in kinds for name in spec.channels]
+
+
+def _kind_and_band(feature: Feature, bands: Collection[str]) -> tuple[int, str]:
+    if feature.kind in bands:
+        return 0, feature.kind
+    prefix, _, band = feature.kind.partition(" ")
+    return _PREFIXES.index(f"{prefix} "), band
 
 
 class Stage:
     def __init__(self, spec: SignalSpec, wanted: Sequence[Feature], out: Floats, baseline: Sequence[Floats]) -> None:
-        designed, count = spec.families["power"]["sections"], len(spec.channels)
-        parts = [(0, f.kind) if f.kind in designed else (1, f.kind.removeprefix(LOCAL)) for f in wanted]
-        bands, any_local = list(dict.fromkeys(band for _, band in parts)), any(local for local, _ in parts)
+        settings, count = spec.families["power"], len(spec.channels)
+        designed = settings["sections"]
+        parts = [_kind_and_band(feature, designed) for feature in wanted]
+        if settings.get("steady"):  # Each feature then rests on all the others, whichever of them a model selects.
+            bands, kinds = list(designed), len(_PREFIXES)
+        else:
+            bands, kinds = list(dict.fromkeys(band for _, band in parts)), 1 + max(kind for kind, _ in parts)
+        local_bands = len(bands) if kinds > 1 else 0
         self._sections = np.vstack([designed[band] for band in bands])
         self._state = lanes(len(self._sections), 2, count)
         self._filtered = lanes(len(bands), spec.hop_samples, count)
-        self._precision = lanes(len(bands) * any_local, count, count)
+        self._precision = lanes(local_bands, count, count)
         self._precision[:, :, :count] = np.eye(count)
-        self._energy = lanes(spec.window_hops + 1, 2 * len(bands), count)
-        rows = (local * len(bands) + bands.index(band) for local, band in parts)
-        self._picks = np.array(
-            [(row, spec.channels.index(f.electrodes[0])) for row, f in zip(rows, wanted, strict=True)]
-        )
+        self._energy = lanes(spec.window_hops + 1, kinds * len(bands), count)
+        rows = [kind * len(bands) + bands.index(band) for kind, band in parts]
+        self._picks = np.column_stack([rows, [spec.channels.index(feature.electrodes[0]) for feature in wanted]])
         self._out = out
         self._hops = 0
-        if baseline and any_local:
-            self._learn_precision(baseline, count)
+        self._floor: NoiseFloor | None = None
+        if baseline and local_bands:
+            covariance = self._covariance(baseline, count)
+            self._precision[:, :, :count] = precision = precision_of(covariance, RIDGE)
+            if settings.get("steady"):
+                self._floor = NoiseFloor(spec, covariance, precision, self._energy[-1], self._picks, out)
+                self._picks = self._picks[:0]
 
-    def _learn_precision(self, baseline: Sequence[Floats], count: int) -> None:
+    def _covariance(self, baseline: Sequence[Floats], count: int) -> Floats:
+        """(band, electrode, electrode)."""
         products, all_good = np.zeros((len(self._filtered), count, count)), np.zeros(count, np.uint8)
         for stretch in baseline:
             self._state[:] = 0
             for block in stretch:
                 self.push(block, all_good)
                 products += self._filtered[:, :, :count].transpose(0, 2, 1) @ self._filtered[:, :, :count]
-        covariance = products / (sum(map(len, baseline)) * self._filtered.shape[1])
-        ridge = RIDGE * np.trace(covariance, axis1=1, axis2=2) / count + FLOOR
-        self._precision[:, :, :count] = np.linalg.inv(covariance + ridge[:, None, None] * np.eye(count))
+        return products / (sum(map(len, baseline)) * self._filtered.shape[1])
+
+    def reset(self) -> None:
+        if self._floor:
+            self._floor.reset()
 
     def push(self, block: Floats, verdicts: Codes) -> None:
         self._hops += 1
@@ -77,30 +109,21 @@ class Stage:
             block, verdicts, self._hops, self._sections, self._state, self._filtered, self._precision, self._energy,
             self._picks, self._out,
         )  # fmt: skip
+        if self._floor:
+            self._floor.push(verdicts)
 
 
 @step
-def _local_energy(filtered: Floats, verdicts: Codes, precision: Floats, energy: Floats) -> None:
-    """A row of the precision matrix, times the signal, is that electrode's residual up to a constant."""
-    count = len(verdicts)
-    for e in range(count):
-        if verdicts[e] != GOOD:  # Stand in for a blank electrode with what the others predict.
-            for t in range(len(filtered)):
-                residual = 0.0
-                for j in range(count):
-                    residual += precision[e, j] * filtered[t, j]
-                filtered[t, e] -= residual / precision[e, e]
+def _contrast_energy(filtered: Floats, count: int, energy: Floats) -> None:
     for lane in range(0, count, WIDTH):
-        total = splat(0.0)
-        for t in range(len(filtered)):
-            y = splat(0.0)
-            for j in range(count):
-                y += filtered[t, j] * load(precision, (j, lane))
-            total += y * y
+        store(energy, (lane,), 0.0)
+    for t in range(len(filtered)):
+        total = 0.0
         for e in range(count):
-            if verdicts[e] != GOOD:  # And add what its own part would have added, on average.
-                total += load(precision, (e, lane)) * load(precision, (e, lane)) * (len(filtered) / precision[e, e])
-        store(energy, (lane,), total)
+            total += filtered[t, e]
+        for lane in range(0, count, WIDTH):
+            y = load(filtered, (t, lane)) - total * (1.0 / count)
+            store(energy, (lane,), load(energy, (lane,)) + y * y)
 
 
 @kernel
@@ -133,12 +156,14 @@ def _band_power(
                 store(filtered, (band, t, lane), y)
             store(energy, (slot, band, lane), total)
         if len(precision):
-            _local_energy(filtered[band], verdicts, precision[band], energy[slot, bands + band])
-    for kind in range(bands + len(precision)):
+            local_energy(filtered[band], verdicts, precision[band], energy[slot, bands + band])
+        if energy.shape[1] > 2 * bands:
+            _contrast_energy(filtered[band], len(verdicts), energy[slot, 2 * bands + band])
+    for kind in range(energy.shape[1]):
         for lane in range(0, width, WIDTH):
             total = splat(0.0)
             for past in range(hops):
                 total += load(energy, (past, kind, lane))
             store(energy, (hops, kind, lane), total * (1.0 / (hops * len(block))) + FLOOR)
-    for i in range(len(out)):
+    for i in range(len(picks)):
         out[i] = math.log(energy[hops, picks[i, 0], picks[i, 1]])

@@ -90,6 +90,11 @@ class Origin:
             windows.append(spans.mean(axis=2))
         self._levels[_BASELINE] = np.quantile(np.vstack(windows), 0.02, axis=0) if windows else 0.0
 
+    def take_over(self, other: "Origin") -> None:
+        """Adopt what `other` has learnt."""
+        self._excluded[:] = other._excluded
+        self._levels[_BASELINE] = other._levels[_BASELINE]
+
     def push(self, block: Floats) -> None:
         self._hops += 1
         _judge(

@@ -28,6 +28,8 @@ class Reference:
                     apart + _USUAL_WINDOWS
                 )
                 self.gain, self._limit = variance**-0.5, LIMIT
+            of_the_baseline = [not feature.electrodes for feature in spec.features]
+            self.mean[of_the_baseline], self.gain[of_the_baseline] = 0.0, 1.0
 
     def push(self, values: Floats, out: Singles) -> None:
         _refer(values, self.mean, self.gain, self._limit, out)

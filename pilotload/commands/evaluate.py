@@ -1,8 +1,10 @@
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from pilotload import studies
 from pilotload.commands import options
-from pilotload.commands.printing import print_json, print_table, print_warnings, score_rows
+from pilotload.commands.printing import cockpit_rows, print_json, print_table, print_warnings, score_rows
 
 
 def evaluate(
@@ -14,6 +16,9 @@ def evaluate(
     classes: options.Classes = None,
     folds: options.Folds = None,
     report: options.Report = None,
+    cockpit: Annotated[
+        bool, Option("--cockpit", help="Score it also with noise, tones and other gains after the baseline.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Score a recipe on held-out data, as it would fly."""
@@ -26,11 +31,16 @@ def evaluate(
         per_person=per_person,
         folds=folds,
         report=report,
+        cockpit=cockpit,
     )
     if as_json:
         print_json(result)
     else:
         _print_scores(result)
+        if cockpit:
+            print()
+            print_table(cockpit_rows(result.cockpit))
+            print("The changes are synthetic: they stand in for a cockpit, and do not prove one.")
     print_warnings(result.warnings)
 
 

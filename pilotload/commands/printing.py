@@ -39,3 +39,13 @@ def score_rows(score: Mapping[str, Any]) -> list[tuple[str, str]]:
     if score["uncalibrated"] is not None:
         rows.append(("Without calibration", f"{score['uncalibrated']:.3f}"))
     return rows
+
+
+def cockpit_rows(changes: Sequence[Mapping[str, Any]]) -> list[tuple[str, ...]]:
+    """An evaluation's scores under the cockpit changes, with their header."""
+    rows: list[tuple[str, ...]] = [("After the baseline", "Accuracy", "Coverage", "Flag up", "Wrong, no flag")]
+    for change in changes:
+        accuracy = change["balanced_accuracy"]
+        shares = (f"{change[name]:.0%}" for name in ("coverage", "flagged", "wrong_unflagged"))
+        rows.append((change["change"], "no signal" if accuracy is None else f"{accuracy:.3f}", *shares))
+    return rows

@@ -36,9 +36,13 @@ def _timed(call: Callable[..., Any], microseconds: list[float]) -> Callable[...,
 def _instrument(monitor: Monitor) -> dict[str, list[float]]:
     path = monitor.path
     families = {f"features: {type(stage).__module__.rpartition('.')[2]}": stage for stage in path.features.stages}
-    stages = {"contact": path.contact, "filters": path.conditioner, "resampling": path.resampler, "ASR": path.cleaner}
+    stages = {"contact": path.contact, "filters": path.conditioner, "resampling": path.resampler}
     stages |= {
+        "origin": path.origin,
+        "engine lines": path.lines,
+        "ASR": path.cleaner,
         "gate": path.gate,
+        "noise watch": path.watch,
         **families,
         "baseline": path.reference,
         "onnxruntime": monitor.model,
