@@ -30,7 +30,7 @@ from training.windows import Windows, extract
 
 FOLDS = 12
 QUIET = Change("None")
-# Nothing like these is in the training copies.
+# The training copies hold none of these kinds, or none of this size.
 OTHERS = (
     Change("5 µV of 1/f² noise on each electrode", noises=(Noise("1/f²", 5),)),
     Change("8 µV of 1/f noise on a third of them", noises=(Noise("1/f", 8, share=0.34),)),

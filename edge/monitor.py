@@ -83,7 +83,7 @@ class Monitor:
         if not self.model.spec.holds_level:
             return
         probabilities = np.full((len(resting), len(self.classes)), np.nan)
-        lacking = np.isin(np.arange(len(self.rows)), calibration.lacks(self._spec))
+        lacking = np.isin(np.arange(len(self.rows)), calibration.lacks(self._spec)).astype(np.uint8)
         for features, row in zip(resting, probabilities, strict=True):
             self.model.features[:] = features
             if self._repair and lacking.any():

@@ -41,10 +41,13 @@ def check_rate(spec: SignalSpec, rate_hz: float, holder: str) -> None:
 class SignalPath:
     """Cuts input into hops and passes each through the stages, so chunking cannot change a result.
 
-    `picks` says which input rows are the spec's electrodes.
+    `picks` says which input rows are the spec's electrodes. A path that `succeeds` another takes over its calibration
+    without playing the baseline again, and the other must not be used afterwards.
     """
 
-    def __init__(self, spec: SignalSpec, rate_hz: float, picks: Sequence[int]) -> None:
+    def __init__(
+        self, spec: SignalSpec, rate_hz: float, picks: Sequence[int], succeeds: "SignalPath | None" = None
+    ) -> None:
         self.spec = spec
         in_order = list(picks) == list(range(len(picks)))
         self._rows: Any = slice(len(picks)) if in_order else np.array(picks)
@@ -62,7 +65,10 @@ class SignalPath:
         self._window_hops = spec.window_hops
         self.hops = 0
         self.collector: Collector | None = None
-        self.calibrate(None)
+        if succeeds:
+            self._take_over(succeeds)
+        else:
+            self.calibrate(None)
 
     def feed(self, data: Floats, motion: Floats | None = None) -> Iterator[int]:
         """Take samples (electrode, time). At each whole window, yield how many electrodes are bad in it.
@@ -134,8 +140,7 @@ class SignalPath:
             self.reference.push(values, out)
         return resting
 
-    def take_over(self, other: "SignalPath") -> None:
-        """Calibrate as `other` was, without playing the baseline again. `other` must not be used afterwards."""
+    def _take_over(self, other: "SignalPath") -> None:
         self.origin.take_over(other.origin)
         self.cleaner, self.watch = other.cleaner, other.watch
         self.features, self.reference = other.features, other.reference

@@ -29,8 +29,9 @@ class Inner(NamedTuple):
     """Whole people or blocks of the training set, for whatever is learnt from held-out predictions."""
 
 
-def logistic(inner: Inner, C: float = 1.0) -> Any:
-    return LogisticRegression(C=C, max_iter=1000, **_ALIKE)
+def logistic(inner: Inner, C: float = 1.0, per_electrode: bool = False) -> Any:
+    """Neighbouring electrodes repeat one another, which weakens a penalty. `per_electrode` divides C by their number."""
+    return LogisticRegression(C=C / inner.electrodes if per_electrode else C, max_iter=1000, **_ALIKE)
 
 
 def sparse_logistic(inner: Inner, C: float = 0.05) -> Any:

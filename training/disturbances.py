@@ -16,8 +16,9 @@ _SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "1/f": lambda hz: (hz >= _LOWEST_HZ) / np.maximum(hz, _LOWEST_HZ),
     "1/f²": lambda hz: (hz >= 1) / np.maximum(hz, 1) ** 2,
     "white": np.ones_like,
-    "muscle": lambda hz: 1.0 * ((hz >= 20) & (hz <= 100)),
+    "muscle": lambda hz: np.where((hz >= 20) & (hz <= 100), 1.0, 0.0),
 }
+_POWERS = {name: shape(np.linspace(0, _RATE_HZ / 2, 12_501)).mean() * _RATE_HZ / 2 for name, shape in _SHAPES.items()}
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,8 @@ def _random(*names: str) -> np.random.Generator:
 
 
 def _shaped(shape: str, count: int, length: int, rate_hz: float, random: np.random.Generator) -> Floats:
-    grid = np.linspace(0, _RATE_HZ / 2, 12_501)
-    total = _SHAPES[shape](grid).mean() * _RATE_HZ / 2
     padded = fft.next_fast_len(max(length, 2), real=True)
-    gain = np.sqrt(_SHAPES[shape](fft.rfftfreq(padded, 1 / rate_hz)) / total * rate_hz / 2).astype(np.float32)
+    gain = np.sqrt(_SHAPES[shape](fft.rfftfreq(padded, 1 / rate_hz)) / _POWERS[shape] * rate_hz / 2).astype(np.float32)
     spectrum = random.standard_normal((count, 2 * len(gain)), np.float32).view(np.complex64)
     return np.asarray(fft.irfft(spectrum * gain, padded)[:, :length] * np.sqrt(padded / 2))
 

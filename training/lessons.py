@@ -1,5 +1,7 @@
 """Which windows a fit learns from: evenly thinned, each data set weighing the same, and with disturbed copies."""
 
+import math
+
 import numpy as np
 
 from edge.arrays import Ints
@@ -9,6 +11,7 @@ from training.splits import LEAST_WINDOWS
 from training.windows import Windows
 
 SET_COLUMN = "set"
+_COPIES_PER_WINDOW = 0.5
 
 
 def lessons(recipe: Recipe, windows: Windows, rows: Ints) -> Windows:
@@ -24,7 +27,7 @@ def lessons(recipe: Recipe, windows: Windows, rows: Ints) -> Windows:
     copies = windows.copies if recipe.disturbed_copies else None
     stride = max(1, round(recipe.stride_seconds / windows.spec.hop_seconds))
     if recipe.max_windows:
-        stride = max(stride, -(-len(rows) * (2 if copies else 1) // recipe.max_windows))
+        stride = max(stride, math.ceil(len(rows) * (1 + _COPIES_PER_WINDOW if copies else 1) / recipe.max_windows))
     sets = _sets(windows)
     groups = [own[sets[own] == number] for own in by_class for number in np.unique(sets[own])]
     if len(groups) > len(by_class):
@@ -36,7 +39,9 @@ def lessons(recipe: Recipe, windows: Windows, rows: Ints) -> Windows:
         return windows.taking(originals)
 
     available = [np.flatnonzero(np.isin(copies.original, own)) for own in groups]
-    chosen = np.concatenate([_spread(own, len(plain)) for own, plain in zip(available, picked, strict=True)])
+    chosen = np.concatenate(
+        [_spread(own, round(_COPIES_PER_WINDOW * len(plain))) for own, plain in zip(available, picked, strict=True)]
+    )
     sources = np.concatenate([originals, copies.original[chosen]])
     order = np.argsort(sources, kind="stable")
     taught = windows.taking(sources[order])

@@ -127,8 +127,8 @@ class _Player:
             )
         return min(block.end or duration, duration)
 
-    def _path(self, block: Block) -> SignalPath:
-        return SignalPath(self._spec, self._open(block).rate, range(len(self._spec.channels)))
+    def _path(self, block: Block, succeeds: SignalPath | None = None) -> SignalPath:
+        return SignalPath(self._spec, self._open(block).rate, range(len(self._spec.channels)), succeeds)
 
     def _windows(self, path: SignalPath, block: Block, change: Change | None) -> Iterator[tuple[float, bool]]:
         """Play a span, and yield each window's end and whether the window lies inside it."""
@@ -182,10 +182,8 @@ class _Player:
         self._calibrated = None
 
     def _calibrated_path(self, block: Block) -> SignalPath:
-        path = self._path(block)
-        if self._calibrated:
-            path.take_over(self._calibrated)
-        else:
+        path = self._path(block, self._calibrated)
+        if not self._calibrated:
             path.calibrate(self._calibration)
         self._calibrated = path
         return path

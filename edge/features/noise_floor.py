@@ -1,22 +1,27 @@
-"""Band powers that hold when noise arrives after the baseline, or the gain changes.
+"""Band powers that hold when noise arrives after the baseline, or the gains change.
 
-Contact noise, amplifier noise and tonic muscle differ from one electrode to the next, so no electrode can predict
-another's. They raise every electrode's local power by a known amount, where a change in the brain raises some and
-lowers others. The smallest rise among the electrodes is thus the noise that was added. Each power is then compared
-with what the baseline would have been inside that noise, as speech recognisers adapt their models to a noisy room.
+Each power is compared with what the baseline would have been inside the present noise, as speech recognisers adapt
+their models to a noisy room. Each kind of noise is known by its own trace:
+
+- Contact noise and tonic muscle differ between electrodes, so no electrode can predict another's. They raise every
+  electrode's local power by a known amount, where the brain raises some and lowers others. The smallest rise is thus
+  the noise that was added.
+- One worse contact raises its own local power far more than the rest.
+- Noise on the reference raises every whole power by one amount, and no contrast.
+- A gain moves all of an electrode's bands alike.
 """
 
 import math
 
 import numpy as np
 
-from edge.arrays import Codes, Floats, Ints
+from edge.arrays import Codes, Floats, Ints, Mask
 from edge.features.bands import FLOOR
 from edge.jit import kernel, step
 from edge.spec import SignalSpec
 
 _TRACKING_SECONDS = 3.0
-# Local power rises by this ratio by chance.
+# A power rises by this ratio by chance.
 _CHANCE_RISE = 1.2
 # One window can raise a tracked power no faster than this, so that a blink leaves no long trace.
 _STEEPEST_RISE = 4.0
@@ -24,121 +29,177 @@ _STEEPEST_RISE = 4.0
 _LONE_RISE = 3.0
 # Gain is judged below this, where noise is small beside the EEG.
 _GAIN_BELOW_HZ = 20.0
+# Below this, the brain's own rhythms rise on all electrodes at once, as noise on the reference would.
+_REFERENCE_FROM_HZ = 13.0
+# An electrode's log power strays this far from the others' by chance. Only the rest is taken for its gain.
+_CHANCE_GAIN = 0.1
 # What all powers do together is mostly gain, and is taken out but for this share: workload lowers amplitude too.
 _COMMON_SHARE = 0.3
 
-_GAIN, _WEIGHT, _WINDOW_HOPS, _GAIN_BANDS = range(4)
+_WHOLE, _LOCAL, _CONTRAST = range(3)
+# The rows of `effects`: the baseline's powers, and as shares of them, a unit of noise on each electrode and on all.
+_BASELINE, _OWN_NOISE, _REFERENCE_NOISE = range(3)
+# The rows of `levels`: each electrode's mean log power in this window, its tracked gain, and what undoes that.
+_LEVEL, _GAIN, _UNDONE = range(3)
+_COMMON_GAIN, _WEIGHT = range(2)
+_SETS_GAIN, _SHOWS_REFERENCE = range(2)
 
 
 class NoiseFloor:
     """Turns a window's `energy` (kind and band, electrode) into the log powers that `picks` name.
 
-    The kinds are whole, local and contrast. `covariance` and `precision` are the baseline's, for each band.
+    The kinds are whole, local and contrast. `covariance` and `precision` are the baseline's, for each band. Each
+    electrode's signal must be multiplied by its entry in `scales`, which this keeps up to date.
     """
 
     def __init__(
-        self, spec: SignalSpec, covariance: Floats, precision: Floats, energy: Floats, picks: Ints, out: Floats
+        self,
+        spec: SignalSpec,
+        covariance: Floats,
+        precision: Floats,
+        energy: Floats,
+        scales: Floats,
+        picks: Ints,
+        out: Floats,
     ) -> None:
         bands, count = covariance.shape[:2]
         own = np.broadcast_to(np.eye(count), covariance.shape)
         mixing = np.array([own, precision, own - 1 / count])
-        self._baseline = (((mixing @ covariance) * mixing).sum(axis=-1) + FLOOR).reshape(-1, count)
-        # What a unit of noise on one electrode adds to each power, as a share of the baseline's.
-        self._spread = (mixing**2).reshape(-1, count, count) / self._baseline[:, :, None]
-        self._even_spread = self._spread.sum(axis=2)
-        self._tracked = np.ones((bands, count))
-        self._ratios = np.zeros_like(self._baseline)
-        self._good_hops = np.zeros(count, np.int64)
-        tops = [top for _, top in spec.families["power"]["bands"].values()]
-        self._sets_gain = np.array([top <= max(_GAIN_BELOW_HZ, min(tops)) for top in tops], np.int64)
-        weight = 1 - math.exp(-spec.hop_seconds / _TRACKING_SECONDS)
-        self._state = np.array([0.0, weight, spec.window_hops, self._sets_gain.sum()])
-        self._energy, self._picks, self._out = energy, picks, out
+        baseline = ((mixing @ covariance) * mixing).sum(axis=-1) + FLOOR
+        self._spread = mixing**2 / baseline[..., None]
+        self._effects = np.array([baseline, self._spread.sum(axis=-1), mixing.sum(axis=-1) ** 2 / baseline])
+        self._tracked, self._ratios = np.ones((3, bands, count)), np.ones((3, bands, count))
+        self._expected = np.ones((3, count))
+        self._levels = np.zeros((3, count))
+        self._hops_to_whole = np.zeros(count, np.int64)
+        lows, tops = np.array(list(spec.families["power"]["bands"].values())).T
+        self._roles = np.array([tops <= max(_GAIN_BELOW_HZ, tops.min()), lows >= _REFERENCE_FROM_HZ])
+        self._state = np.array([0.0, 1 - math.exp(-spec.hop_seconds / _TRACKING_SECONDS)])
+        self._window_hops = spec.window_hops
+        self._energy, self._scales, self._picks, self._out = energy.reshape(3, bands, -1), scales, picks, out
 
     def reset(self) -> None:
-        self._tracked[:], self._state[_GAIN] = 1.0, 0.0
+        self._tracked[:] = self._scales[:] = 1.0
+        self._levels[:] = self._state[_COMMON_GAIN] = 0.0
 
     def push(self, verdicts: Codes) -> None:
         _steady(
-            self._energy, verdicts, self._good_hops, self._baseline, self._spread, self._even_spread, self._sets_gain,
-            self._state, self._tracked, self._ratios, self._picks, self._out,
+            self._energy, verdicts, self._window_hops, self._hops_to_whole, self._effects, self._spread, self._roles,
+            self._state, self._levels, self._scales, self._tracked, self._expected, self._ratios, self._picks,
+            self._out,
         )  # fmt: skip
 
 
 @step
-def _common_level(ratios: Floats, good_hops: Ints, sets_gain: Ints, state: Floats) -> float:
-    """The mean log of the whole powers, over the electrodes whose window is whole."""
+def _common_level(ratios: Floats, partial: Ints, roles: Mask, levels: Floats, otherwise: float) -> float:
+    """The mean log of the whole powers. Electrodes whose window is `partial` have no say."""
     total, count = 0.0, 0
-    for e in range(len(good_hops)):
-        if good_hops[e] >= state[_WINDOW_HOPS]:
-            product = 1.0
-            for band in range(len(sets_gain)):
-                if sets_gain[band]:
-                    product *= ratios[band, e]
-            total += math.log(product + 1e-300)
+    for e in range(len(partial)):
+        if not partial[e]:
+            product, factors = 1.0, 0
+            for band in range(roles.shape[1]):
+                if roles[_SETS_GAIN, band]:
+                    product *= ratios[_WHOLE, band, e]
+                    factors += 1
+            levels[_LEVEL, e] = math.log(product + 1e-300) / factors
+            total += levels[_LEVEL, e]
             count += 1
-    return total / (count * state[_GAIN_BANDS]) if count else state[_GAIN]
+    return total / count if count else otherwise
 
 
 @step
-def _allow_for_noise(
-    band: int,
-    gain: float,
-    whole_from: float,
-    good_hops: Ints,
-    spread: Floats,
-    even: Floats,
-    tracked: Floats,
-    ratios: Floats,
+def _follow_gains(common: float, partial: Ints, state: Floats, levels: Floats, scales: Floats) -> None:
+    state[_COMMON_GAIN] += state[_WEIGHT] * (common - state[_COMMON_GAIN])
+    undone, count = 0.0, 0
+    for e in range(len(partial)):
+        if not partial[e]:
+            undone += levels[_UNDONE, e]
+            count += 1
+    for e in range(len(partial)):
+        if not partial[e]:
+            apart = levels[_LEVEL, e] - common + levels[_UNDONE, e] - undone / count
+            levels[_GAIN, e] += state[_WEIGHT] * (apart - levels[_GAIN, e])
+            levels[_UNDONE, e] = math.copysign(max(abs(levels[_GAIN, e]) - _CHANCE_GAIN, 0.0), levels[_GAIN, e])
+            scales[e] = math.exp(-0.5 * levels[_UNDONE, e])
+
+
+@step
+def _add_least(
+    source: int, kind: int, band: int, gain: float, partial: Ints, effects: Floats, tracked: Floats, expected: Floats
 ) -> None:
-    bands, count = tracked.shape
-    local, shared = bands + band, np.inf
-    for e in range(count):
-        if good_hops[e] >= whole_from:
-            shared = min(shared, (tracked[band, e] / gain - _CHANCE_RISE) / even[local, e])
-    shared = max(shared, 0.0) if shared < np.inf else 0.0
-    for row in range(band, len(even), bands):
-        for e in range(count):
-            ratios[row, e] /= 1 + shared * even[row, e]
-    for noisy in range(count):
-        expected = 1 + shared * even[local, noisy]
-        excess = tracked[band, noisy] / gain - _LONE_RISE * expected
-        if excess > 0 and good_hops[noisy] >= whole_from:
-            lone = 0.5 * excess / spread[local, noisy, noisy]  # Its neighbours' local power shows some of it again.
-            for row in range(band, len(even), bands):
-                for e in range(count):
-                    ratios[row, e] /= 1 + lone * spread[row, e, noisy] / (1 + shared * even[row, e])
+    """Add to `expected` as much noise from `source` as every electrode's power of this `kind` has room for."""
+    least = np.inf
+    for e in range(len(partial)):
+        if not partial[e]:
+            room = tracked[kind, band, e] / gain - expected[kind, e] - (_CHANCE_RISE - 1)
+            least = min(least, room / effects[source, kind, band, e])
+    if 0 < least < np.inf:
+        for each in range(3):
+            for e in range(len(partial)):
+                expected[each, e] += least * effects[source, each, band, e]
+
+
+@step
+def _add_lone(band: int, gain: float, partial: Ints, spread: Floats, tracked: Floats, expected: Floats) -> None:
+    """The worst electrode's own noise, and then the next one's, since each shows in its neighbours' local power."""
+    for _ in range(len(partial) // 2):
+        worst, rise = -1, _LONE_RISE
+        for e in range(len(partial)):
+            if not partial[e] and tracked[_LOCAL, band, e] > rise * gain * expected[_LOCAL, e]:
+                worst, rise = e, tracked[_LOCAL, band, e] / (gain * expected[_LOCAL, e])
+        if worst < 0:
+            return
+        noise = (rise - _LONE_RISE) * expected[_LOCAL, worst] / spread[_LOCAL, band, worst, worst]
+        for kind in range(3):
+            for e in range(len(partial)):
+                expected[kind, e] += noise * spread[kind, band, e, worst]
 
 
 @kernel
 def _steady(
     energy: Floats,
     verdicts: Codes,
-    good_hops: Ints,
-    baseline: Floats,
+    window_hops: int,
+    partial: Ints,
+    effects: Floats,
     spread: Floats,
-    even_spread: Floats,
-    sets_gain: Ints,
+    roles: Mask,
     state: Floats,
+    levels: Floats,
+    scales: Floats,
     tracked: Floats,
+    expected: Floats,
     ratios: Floats,
     picks: Ints,
     out: Floats,
 ) -> None:
-    bands, count = tracked.shape
+    """`ratios`, `tracked` and `expected` are powers over the baseline's: now, lately, and in the present noise."""
+    _, bands, count = ratios.shape
     for e in range(count):
-        good_hops[e] = 0 if verdicts[e] else good_hops[e] + 1
-    for row in range(len(baseline)):
-        for e in range(count):
-            ratios[row, e] = energy[row, e] / baseline[row, e]
-    state[_GAIN] += state[_WEIGHT] * (_common_level(ratios, good_hops, sets_gain, state) - state[_GAIN])
-    gain = math.exp(state[_GAIN])
+        partial[e] = window_hops if verdicts[e] else max(partial[e] - 1, 0)
+    for kind in range(3):
+        for band in range(bands):
+            for e in range(count):
+                ratios[kind, band, e] = ratio = energy[kind, band, e] / effects[_BASELINE, kind, band, e]
+                if not partial[e]:
+                    ratio = min(ratio, _STEEPEST_RISE * max(tracked[kind, band, e], 1.0))
+                    tracked[kind, band, e] += state[_WEIGHT] * (ratio - tracked[kind, band, e])
+    _follow_gains(_common_level(ratios, partial, roles, levels, state[_COMMON_GAIN]), partial, state, levels, scales)
+    gain = math.exp(state[_COMMON_GAIN])
     for band in range(bands):
-        for e in range(count):
-            if good_hops[e] >= state[_WINDOW_HOPS]:
-                local = min(ratios[bands + band, e], _STEEPEST_RISE * max(tracked[band, e], 1.0))
-                tracked[band, e] += state[_WEIGHT] * (local - tracked[band, e])
-        _allow_for_noise(band, gain, state[_WINDOW_HOPS], good_hops, spread, even_spread, tracked, ratios)
-    common = (1 - _COMMON_SHARE) * _common_level(ratios, good_hops, sets_gain, state)
+        for kind in range(3):
+            for e in range(count):
+                expected[kind, e] = 1.0
+        _add_least(_OWN_NOISE, _LOCAL, band, gain, partial, effects, tracked, expected)
+        if roles[_SHOWS_REFERENCE, band]:
+            contrast = gain
+            for e in range(count):  # What the contrasts share with the whole powers is not the reference's.
+                contrast += (tracked[_CONTRAST, band, e] / expected[_CONTRAST, e] - gain) / count
+            _add_least(_REFERENCE_NOISE, _WHOLE, band, max(gain, contrast), partial, effects, tracked, expected)
+        _add_lone(band, gain, partial, spread, tracked, expected)
+        for kind in range(3):
+            for e in range(count):
+                ratios[kind, band, e] /= expected[kind, e]
+    common = (1 - _COMMON_SHARE) * _common_level(ratios, partial, roles, levels, state[_COMMON_GAIN])
     for i in range(len(out)):
-        out[i] = math.log(ratios[picks[i, 0], picks[i, 1]]) - common
+        out[i] = math.log(ratios[picks[i, 0] // bands, picks[i, 0] % bands, picks[i, 1]]) - common

@@ -79,6 +79,7 @@ class Stage:
         self._energy = lanes(spec.window_hops + 1, kinds * len(bands), count)
         rows = [kind * len(bands) + bands.index(band) for kind, band in parts]
         self._picks = np.column_stack([rows, [spec.channels.index(feature.electrodes[0]) for feature in wanted]])
+        self._scales = lanes(count) + 1
         self._out = out
         self._hops = 0
         self._floor: NoiseFloor | None = None
@@ -86,7 +87,7 @@ class Stage:
             covariance = self._covariance(baseline, count)
             self._precision[:, :, :count] = precision = precision_of(covariance, RIDGE)
             if settings.get("steady"):
-                self._floor = NoiseFloor(spec, covariance, precision, self._energy[-1], self._picks, out)
+                self._floor = NoiseFloor(spec, covariance, precision, self._energy[-1], self._scales, self._picks, out)
                 self._picks = self._picks[:0]
 
     def _covariance(self, baseline: Sequence[Floats], count: int) -> Floats:
@@ -107,7 +108,7 @@ class Stage:
         self._hops += 1
         _band_power(
             block, verdicts, self._hops, self._sections, self._state, self._filtered, self._precision, self._energy,
-            self._picks, self._out,
+            self._scales, self._picks, self._out,
         )  # fmt: skip
         if self._floor:
             self._floor.push(verdicts)
@@ -136,6 +137,7 @@ def _band_power(
     filtered: Floats,
     precision: Floats,
     energy: Floats,
+    scales: Floats,
     picks: Ints,
     out: Floats,
 ) -> None:
@@ -152,6 +154,7 @@ def _band_power(
                 y = load(block, (t, lane))
                 for section in range(band * order, (band + 1) * order):
                     y = biquad(sections, state, np.uint64(section), lane, y)
+                y *= load(scales, (lane,))
                 total += y * y
                 store(filtered, (band, t, lane), y)
             store(energy, (slot, band, lane), total)

@@ -20,13 +20,14 @@ from edge.spec import SignalSpec
 from edge.stages.verdicts import GOOD
 
 _LOW_HZ, _HIGH_HZ = 18.0, 45.0
-_RIDGE = 0.02
+# A loose prediction, so that a change on one electrode does not show in what is every other's own.
+_RIDGE = 0.1
 _SMOOTHING_SECONDS = 3.0
 _OWN, _WHOLE = range(2)
 # Its rows of `bounds`: the log powers past which an electrode has risen, has risen far, and has fallen.
 _RISEN, _RISEN_FAR, _FALLEN = range(3)
 # How far they lie beyond what the baseline's own levels mostly keep to.
-_MARGINS = np.array([[0.3], [1.3], [-0.1]])
+_MARGINS = np.array([[0.3], [1.8], [-0.1]])
 # The share of the electrodes that must have risen.
 _MOST = 0.7
 # Once the flag is up, the bounds are this much nearer, so that it does not flicker.

@@ -5,6 +5,7 @@ cannot make the rhythms smaller. So no rule here goes by shape alone: the rhythm
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,27 +43,28 @@ def _power_gain(sections: Floats, hz: Floats, rate_hz: float) -> Floats:
     return np.asarray(np.abs(response.prod(axis=0)) ** 2)
 
 
-def _to_density(sections: Floats, spec: SignalSpec, rate_hz: float) -> float:
-    """The factor from a band's summed squares over a hop to square microvolts per hertz at the electrode."""
-    hz = np.linspace(0, min(rate_hz, spec.rate_hz) / 2, 513)[1:]
-    gain = _power_gain(sections, hz, spec.rate_hz)
-    gain *= _power_gain(condition.design(spec, rate_hz), hz, rate_hz)
-    return float(1 / (gain.sum() * hz[0] * spec.hop_samples))
+@lru_cache(maxsize=16)  # Training makes thousands of paths.
+def _design(rate_hz: float, headset_rate_hz: float, conditioning: bytes) -> tuple[Floats, tuple[float, ...]]:
+    """The bands' sections, and each one's factor from a mean square to square microvolts per hertz."""
+    slower_hz = min(rate_hz, headset_rate_hz)
+    squeeze = min(1.0, 0.45 * slower_hz / BANDS_HZ[-1][1])
+    edges = [(BANDS_HZ[0][0], min(BANDS_HZ[0][1], 0.45 * slower_hz))]
+    edges += [(low * squeeze, high * squeeze) for low, high in BANDS_HZ[1:]]
+    bands = [filters.bandpass(low, high, rate_hz, _ORDER) for low, high in edges]
+    hz = np.linspace(0, slower_hz / 2, 513)[1:]
+    before = _power_gain(np.frombuffer(conditioning).reshape(-1, 5), hz, headset_rate_hz)
+    return np.vstack(bands), tuple(float(1 / (before @ _power_gain(band, hz, rate_hz) * hz[0])) for band in bands)
 
 
 class Origin:
     """Gives the verdicts NOISE and SHORTED, and EXCLUDED for an electrode that the calibration did without."""
 
     def __init__(self, spec: SignalSpec, rate_hz: float, verdicts: Codes) -> None:
-        count, highest_hz = len(verdicts), 0.45 * min(rate_hz, spec.rate_hz)
-        squeeze = min(1.0, highest_hz / BANDS_HZ[-1][1])
-        edges = [(BANDS_HZ[0][0], min(BANDS_HZ[0][1], highest_hz))]
-        edges += [(low * squeeze, high * squeeze) for low, high in BANDS_HZ[1:]]
-        bands = [filters.bandpass(low, high, spec.rate_hz, _ORDER) for low, high in edges]
-        self._sections = np.vstack(bands)
+        count = len(verdicts)
+        self._sections, to_density = _design(spec.rate_hz, rate_hz, condition.design(spec, rate_hz).tobytes())
         width_hz = BANDS_HZ[0][1] - BANDS_HZ[0][0]
         limits = [spec.limits.noise_rms**2 / width_hz, spec.limits.shorted_rms**2 / width_hz]
-        self._settings = np.array([*(_to_density(band, spec, rate_hz) for band in bands), *limits])
+        self._settings = np.array([*(factor / spec.hop_samples for factor in to_density), *limits])
         self._state = lanes(len(self._sections), 2, count)
         self._filtered = lanes(_BANDS, spec.hop_samples, count)
         self._densities = lanes(_HOPS + 1, _BANDS, count)
