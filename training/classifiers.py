@@ -30,7 +30,7 @@ class Inner(NamedTuple):
 
 
 def logistic(inner: Inner, C: float = 1.0, per_electrode: bool = False) -> Any:
-    """Neighbouring electrodes repeat one another, which weakens a penalty. `per_electrode` divides C by their number."""
+    """Electrodes repeat one another, which weakens a penalty. `per_electrode` divides C by their number."""
     return LogisticRegression(C=C / inner.electrodes if per_electrode else C, max_iter=1000, **_ALIKE)
 
 

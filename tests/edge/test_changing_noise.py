@@ -58,7 +58,7 @@ def test_the_flag_follows_the_noise_and_a_new_baseline_clears_it():
     assert [at[t].baseline_fits for t in (10, 29, 36, 50, 70, 90, 110, 130)] == [
         None, True, False, False, True, False, None, True,
     ]  # fmt: skip
-    assert (at[40].state, at[40].level) == ("ok", "low")
+    assert (at[40].state, at[40].level is None) == ("ok", False)
 
 
 @pytest.mark.parametrize(

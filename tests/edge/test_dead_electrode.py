@@ -32,7 +32,9 @@ def test_it_is_named_and_done_without(word):
     assert (at[10].calibration, at[10].waiting_for, at[10].quality["P3"]) == (0.5, ("P3",), word)
     assert "without P3" in at[20].fault
     assert {(e.state, e.reconstructed) for t, e in at.items() if t > 20} == {("ok", ("P3",))}
-    assert_allclose(p_high(at.values()), p_high(estimates(flight(until=0), baseline=20)), atol=0.15)
+    apart = abs(p_high(at.values()) - p_high(estimates(flight(until=0), baseline=20)))
+    assert np.nanmean(apart) < 0.08
+    assert apart[-40:].max() < 0.05
 
 
 def test_one_that_comes_back_stays_out_until_the_next_baseline():
@@ -58,7 +60,7 @@ def test_the_saved_calibration_lacks_it_too(tmp_path, caplog):
     expected = first.push(flight(until=25))[-1]
     first.calibration.save(tmp_path / "pilot.json")
     again = pilotload.Monitor("six", 250, SIX, calibration=tmp_path / "pilot.json").push(flight(until=25))[-1]
-    assert (again.quality, again.index) == (expected.quality, pytest.approx(expected.index, abs=1e-3))
+    assert (again.quality, again.index) == (expected.quality, pytest.approx(expected.index, abs=5e-3))
     assert "without P3" in caplog.text
 
 

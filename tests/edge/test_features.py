@@ -136,7 +136,7 @@ def test_any_subset_computes_the_same_values(recipe):
 
 def test_local_power_is_the_residual_of_a_regression_on_the_baseline():
     spec, baseline = (
-        spec_of("default"),
+        spec_of("laboratory"),
         (RANDOM.normal(size=(6, 6)) + 3 * np.eye(6)) @ RANDOM.normal(size=(6, 128 * 20)),
     )
     ours = computed(spec, "power", [hops(spec, baseline)])

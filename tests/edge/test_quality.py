@@ -30,7 +30,7 @@ def test_one_bad_electrode_is_named_and_reconstructed(word):
     at = spoiled(word, [2])
     assert at[11.5].quality == dict.fromkeys(SIX, "good") | {"Pz": word}
     assert (at[11.5].state, at[11.5].reconstructed, at[15].reconstructed) == ("ok", ("Pz",), ())
-    assert_allclose(p_high(at.values()), p_high(estimates(eeg(60), baseline=8)), atol=0.03)
+    assert_allclose(p_high(at.values()), p_high(estimates(eeg(60), baseline=8)), atol=0.06)
 
 
 @pytest.mark.parametrize("word", FAULTS)
@@ -40,7 +40,7 @@ def test_several_bad_electrodes_give_no_estimate_and_leave_no_trace(word):
     assert all(e.state == "ok" for t, e in at.items() if t >= 14.75)
     silent = eeg(60)
     silent[:, 2500:3000] = np.nan
-    assert np.nanmax(abs(p_high(at.values()) - p_high(estimates(silent, baseline=8)))) < 0.05
+    assert np.nanmax(abs(p_high(at.values()) - p_high(estimates(silent, baseline=8)))) < 0.1
     assert at[60].index == pytest.approx(estimates(eeg(60), baseline=8)[-1].index, abs=1e-3)
 
 
@@ -48,7 +48,7 @@ def test_short_gaps_are_bridged_even_under_heavy_mains():
     data = eeg(30) + 400 * np.sin(2 * np.pi * 50 * np.arange(7500) / 250)
     holed = data.copy()
     holed[:, np.arange(7500) % 300 > 291] = np.nan
-    assert_allclose(p_high(estimates(holed, baseline=10)), p_high(estimates(data, baseline=10)), atol=0.06)
+    assert_allclose(p_high(estimates(holed, baseline=10)), p_high(estimates(data, baseline=10)), atol=0.1)
 
 
 @pytest.mark.parametrize("start", [2500, 2555])

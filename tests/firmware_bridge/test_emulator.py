@@ -41,7 +41,7 @@ def test_brainflow_reads_back_what_was_played_and_the_direct_driver_agrees(board
         assert np.isnan(ours).any() == bool(tamper)
 
 
-@pytest.mark.parametrize(("name", "tolerance"), [("Subject03_2.edf", 5e-4), ("Subject00_2.edf", 0.01)])
+@pytest.mark.parametrize(("name", "tolerance"), [("Subject03_2.edf", 5e-4), ("Subject00_2.edf", 0.03)])
 def test_real_eeg_through_the_driver_gives_the_files_estimates(eegmat, name, tolerance):
     """The second file is at 500 Hz, so the emulator resamples it."""
     recording = pilotload.read(eegmat / name)

@@ -35,3 +35,9 @@ def test_version_1_of_the_calibration():
 def test_version_1_of_the_settings():
     settings = Settings.from_flags({"config": HERE / "settings-1.toml"})
     assert (settings.board, settings.baseline, settings.serve) == ("cyton", pytest.approx(45), True)
+
+
+def test_version_2_of_the_model():
+    flight = pilotload.read(HERE / "flight-1.xdf")
+    flown = pilotload.Monitor(HERE / "model-2.onnx", 250, flight.channels, baseline=4).push(flight.data)
+    np.testing.assert_allclose(p_high(flown)[[9, 18, 28]], [0.0016, 0.0015, 0.0313], atol=1e-3)
