@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pilotload
-from edge.stages.smooth import Smoother
 from edge.model import Model
+from edge.stages.smooth import Smoother
 from tests.support import SIX, cli, eeg, estimates, p_high, write_edf
 from training.evaluate import prepare
 from training.fit import fit
