@@ -16,8 +16,8 @@ import numpy as np
 import pilotload
 from benchmarks import artifacts, common, peers, protocol
 from edge.arrays import Floats
+from edge.kernels.simd import lanes
 from edge.path import SignalPath
-from edge.simd import lanes
 from edge.stages.asr import Asr
 from training.evaluate import prepare
 from training.fit import fit

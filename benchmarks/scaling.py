@@ -10,12 +10,12 @@ import numpy as np
 import psutil
 
 from benchmarks import common, protocol
+from edge.live.session import Session
 from edge.recordings import Recording
-from edge.recordings.openbci import DEFAULT_WIRING
+from edge.recordings.formats.openbci import DEFAULT_WIRING
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder
 from edge.recordings.writers import write_recording
-from edge.session import Session
 from training.study import read_study
 
 

@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge import atomic, electrodes
+from edge import electrodes
 from edge.arrays import Floats, Singles
 from edge.errors import InputError
-from edge.simd import lanes
+from edge.files import atomic
+from edge.kernels.simd import lanes
 from edge.spec import SignalSpec
 
 FORMAT_VERSION = 2

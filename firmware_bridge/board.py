@@ -11,8 +11,8 @@ from brainflow.board_shim import BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
 from edge.boards import BOARDS, board_name, layout
-from edge.chunk import Chunk
 from edge.errors import InputError
+from edge.live.chunk import Chunk
 from edge.recordings import references
 from edge.recordings.counters import GapFinder, rule_for
 from firmware_bridge.headset import wiring

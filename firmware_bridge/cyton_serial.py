@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from edge.chunk import Chunk
 from edge.errors import InputError
+from edge.live.chunk import Chunk
 from edge.recordings.counters import CYTON, DAISY, GapFinder
 from firmware_bridge import cyton
 from firmware_bridge.headset import wiring

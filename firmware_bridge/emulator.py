@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 
 from edge.arrays import Floats
-from edge.chunk import lost_columns
 from edge.errors import InputError
+from edge.live.chunk import lost_columns
 from edge.recordings import Recording
 from edge.stages import resample
 from firmware_bridge import cyton

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from edge import electrodes
-from edge.chunk import Chunk
 from edge.errors import InputError
-from edge.recordings.signals import numbered
+from edge.live.chunk import Chunk
+from edge.recordings.parsing.signals import numbered
 
 
 class Headset(Protocol):

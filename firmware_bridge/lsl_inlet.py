@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.chunk import Chunk
 from edge.errors import InputError
+from edge.live.chunk import Chunk
 from edge.recordings import Recording
-from edge.recordings.signals import lsl_electrodes, lsl_reference, numbered
+from edge.recordings.parsing.signals import lsl_electrodes, lsl_reference, numbered
 from firmware_bridge import liblsl
 
 _WAIT_SECONDS = 5.0

@@ -5,7 +5,7 @@ import socket
 from collections.abc import Sequence
 
 from edge.estimate import STATES, Estimate
-from edge.session import Message, Session
+from edge.live.session import Message, Session
 from firmware_bridge import liblsl
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import serial
 
-from edge import alerts
 from edge.errors import InputError
 from edge.estimate import STATES, Estimate
-from edge.session import RECALIBRATE, Message, Session
+from edge.live import alerts
+from edge.live.session import RECALIBRATE, Message, Session
 from firmware_bridge import frames
 from firmware_bridge.frames import Frame
 from firmware_bridge.port import as_os_errors

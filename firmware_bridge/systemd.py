@@ -5,8 +5,8 @@ import os
 import socket
 import time
 
-from edge.chunk import Chunk
-from edge.session import Session
+from edge.live.chunk import Chunk
+from edge.live.session import Session
 
 
 def attach(session: Session) -> None:

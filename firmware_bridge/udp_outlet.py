@@ -5,7 +5,7 @@ import socket
 
 from edge.errors import InputError
 from edge.estimate import Estimate
-from edge.session import Message, Session
+from edge.live.session import Message, Session
 
 
 def host_and_port(address: str, flag: str) -> tuple[str, int]:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 
-from edge.chunk import Chunk, lost_columns
+from edge.live.chunk import Chunk, lost_columns
 from firmware_bridge.headset import Headset
 
 # Healthy links deliver in bursts up to 0.5 s apart. Samples this late are declared lost.

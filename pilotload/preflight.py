@@ -70,7 +70,8 @@ def _brainflow(_: Settings) -> Checks:
 
 
 def _model_and_cache(settings: Settings) -> Checks:
-    from edge import jit, timing
+    from edge import timing
+    from edge.kernels import jit
     from pilotload.starters import load_model
 
     model, began = load_model(settings.model or "six"), time.monotonic()
@@ -84,7 +85,7 @@ def _model_and_cache(settings: Settings) -> Checks:
 
 
 def _headset(settings: Settings) -> Checks:
-    from edge.scope import Scope
+    from edge.live.scope import Scope
     from firmware_bridge.watchdog import Watchdog
     from pilotload.live.sources import find_headset
     from pilotload.replay import monitor_for, reference_warning

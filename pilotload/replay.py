@@ -8,11 +8,11 @@ from edge import electrodes
 from edge.calibration import Calibration
 from edge.errors import InputError
 from edge.estimate import Estimate
+from edge.live.session import Message, Session
 from edge.model import Model
 from edge.monitor import Monitor
 from edge.recordings import Recording, references
 from edge.recordings.player import Player
-from edge.session import Message, Session
 from pilotload.starters import starter_hint
 
 DEFAULT_BASELINE_SECONDS = 60.0

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge import atomic
 from edge.errors import require_extra
+from edge.files import atomic
 
 if TYPE_CHECKING:
     from training.evaluate import Evaluation, Result

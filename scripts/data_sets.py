@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 from scipy import io
 
-from edge import electrodes, recordings, text
+from edge import electrodes, recordings
 from edge.errors import InputError
+from edge.files import text
 from edge.recordings.writers import write_recording
 from training.study import read_study
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edge.errors import InputError
-from training.tables import Row, folded, read_table
+from edge.files.tables import Row, folded, read_table
 
 _RECORDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 

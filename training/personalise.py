@@ -11,9 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from edge import atomic
 from edge.arrays import Floats, Ints
 from edge.errors import InputError
+from edge.files import atomic
 from edge.model import Model
 from edge.recordings import references
 from export.package import largest_error, package

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from edge import features, text
+from edge import features
 from edge.errors import InputError
+from edge.files import text
 from edge.spec import Limits, SignalSpec
 from training import classifiers, selection
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edge import atomic
+from edge.files import atomic
 from edge.model import Model
 from edge.spec import ModelSpec
 from export.package import package

@@ -17,7 +17,7 @@ import numpy as np
 
 from edge.arrays import Codes, Floats, Ints, Mask
 from edge.features.bands import FLOOR
-from edge.jit import kernel, step
+from edge.kernels.jit import kernel, step
 from edge.spec import SignalSpec
 
 _TRACKING_SECONDS = 3.0

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from edge import filters
 from edge.arrays import Codes, Floats, Ints
-from edge.covariances import precision_of
 from edge.errors import InputError
 from edge.features.bands import FLOOR, checked_bands
 from edge.features.noise_floor import NoiseFloor
-from edge.filters import biquad, forget
-from edge.jit import kernel, step
-from edge.local_power import local_energy
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels import filters
+from edge.kernels.covariances import precision_of
+from edge.kernels.filters import biquad, forget
+from edge.kernels.jit import kernel, step
+from edge.kernels.local_power import local_energy
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import Feature, SignalSpec
 from edge.stages.verdicts import GOOD
 

@@ -11,8 +11,8 @@ from edge.arrays import Codes, Floats, Ints
 from edge.errors import InputError
 from edge.features.bands import FLOOR, checked_bands
 from edge.features.window import slide
-from edge.jit import kernel
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels.jit import kernel
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import Feature, SignalSpec
 
 DEFAULTS = {"bands": {}, "ratios": False}

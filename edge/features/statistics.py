@@ -8,8 +8,8 @@ import numpy as np
 
 from edge.arrays import Codes, Floats, Ints
 from edge.features.bands import FLOOR
-from edge.jit import kernel
-from edge.simd import WIDTH, lanes, larger, load, splat, store
+from edge.kernels.jit import kernel
+from edge.kernels.simd import WIDTH, lanes, larger, load, splat, store
 from edge.spec import Feature, SignalSpec
 
 DEFAULTS: dict[str, Any] = {}

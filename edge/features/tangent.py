@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from edge import covariances
 from edge.arrays import Codes, Floats, Ints
 from edge.features import power
 from edge.features.bands import FLOOR
-from edge.filters import biquad, forget
-from edge.jit import kernel
-from edge.linalg import diagonalise, times_transposed
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels import covariances
+from edge.kernels.filters import biquad, forget
+from edge.kernels.jit import kernel
+from edge.kernels.linalg import diagonalise, times_transposed
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import Feature, SignalSpec
 from edge.stages.verdicts import GOOD
 

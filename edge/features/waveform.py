@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.arrays import Codes, Floats
 from edge.features.window import slide
-from edge.simd import lanes
+from edge.kernels.simd import lanes
 from edge.spec import Feature, SignalSpec
 
 DEFAULTS: dict[str, Any] = {}

@@ -1,8 +1,8 @@
 """The latest samples, for the families that need more than one hop at a time."""
 
 from edge.arrays import Codes, Floats
-from edge.jit import kernel
-from edge.simd import WIDTH, load, store
+from edge.kernels.jit import kernel
+from edge.kernels.simd import WIDTH, load, store
 from edge.stages.verdicts import GOOD
 
 

@@ -16,7 +16,16 @@ from edge.recordings.recording import Event, Recording
 
 __all__ = ["Event", "Recording", "read"]
 
-FORMATS = ("edf", "flight", "xdf", "through_mne", "openbci", "enobio", "delimited", "brainflow_file")
+FORMATS = (
+    "formats.edf",
+    "reader",
+    "formats.xdf",
+    "formats.through_mne",
+    "formats.openbci",
+    "formats.enobio",
+    "formats.delimited",
+    "formats.brainflow_file",
+)
 _USUAL_STEP = (0.05, 2000)
 _HEAD_BYTES = 65_536
 
@@ -29,7 +38,9 @@ def read(path: str | Path, board: str | None = None) -> Recording:
         for name in FORMATS:
             reader = importlib.import_module(f"{__name__}.{name}")
             if reader.recognises(head, path):
-                recording: Recording = reader.read(path, board) if name == "brainflow_file" else reader.read(path)
+                recording: Recording = (
+                    reader.read(path, board) if name == "formats.brainflow_file" else reader.read(path)
+                )
                 if not recording.data.size:
                     raise InputError(f"{path} holds no samples. Check that the recording was started.")
                 return _with_doubts(recording.with_clock_read().with_reference_read())

@@ -7,8 +7,8 @@ import time
 from collections import deque
 from pathlib import Path
 
-from edge.atomic import sync_folder
 from edge.errors import InputError
+from edge.files.atomic import sync_folder
 
 _WRITE_SECONDS = 0.2
 _SYNC_SECONDS = 0.8

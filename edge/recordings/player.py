@@ -2,7 +2,7 @@
 
 import time
 
-from edge.chunk import Chunk
+from edge.live.chunk import Chunk
 from edge.recordings.recording import Recording
 
 _FAST_SECONDS = 8

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from edge.arrays import Mask
-from edge.atomic import check_folder
-from edge.chunk import Chunk, Source
 from edge.errors import InputError
 from edge.estimate import Estimate
+from edge.files.atomic import check_folder
+from edge.live.chunk import Chunk, Source
 from edge.recordings import xdf_chunks as xdf
 from edge.recordings.journal import Journal
 

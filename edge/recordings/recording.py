@@ -9,7 +9,7 @@ import numpy as np
 
 from edge import electrodes
 from edge.arrays import Floats
-from edge.chunk import lost_columns
+from edge.live.chunk import lost_columns
 from edge.recordings import references
 
 # As MNE marks samples that were never acquired.
@@ -73,13 +73,13 @@ class Recording:
 
     def to_mne(self) -> Any:
         """As MNE's Raw. Gaps are zeros, annotated BAD_ACQ_SKIP."""
-        from edge.recordings.through_mne import to_raw
+        from edge.recordings.formats.through_mne import to_raw
 
         return to_raw(self)
 
     @staticmethod
     def from_mne(raw: Any) -> "Recording":
-        from edge.recordings.through_mne import from_raw
+        from edge.recordings.formats.through_mne import from_raw
 
         return from_raw(raw)
 

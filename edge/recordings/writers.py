@@ -13,10 +13,10 @@ from typing import Any
 import edfio
 import numpy as np
 
-from edge import atomic, text
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings.edf import MOTION_LABELS
+from edge.files import atomic, text
+from edge.recordings.formats.edf import MOTION_LABELS
 from edge.recordings.recording import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, Event, Recording
 
 _COARSEST_MICROVOLTS = 0.5

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.arrays import Codes, Floats
-from edge.filters import biquad
-from edge.jit import kernel, step
-from edge.linalg import cholesky, diagonalise, solve_lower, times_transposed
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels.filters import biquad
+from edge.kernels.jit import kernel, step
+from edge.kernels.linalg import cholesky, diagonalise, solve_lower, times_transposed
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages import asr_baseline
 from edge.stages.verdicts import GAP, GOOD

@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from edge import covariances
 from edge.arrays import Floats
+from edge.kernels import covariances
 
 # The share of windows, from the bottom, that is taken to be free of artifacts.
 _CLEAN_QUANTILES = (0.022, 0.6)

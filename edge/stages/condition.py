@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from edge import filters
 from edge.arrays import Codes, Floats, Mask
-from edge.filters import biquad, forget
-from edge.jit import kernel, step
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels import filters
+from edge.kernels.filters import biquad, forget
+from edge.kernels.jit import kernel, step
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages.gate import peak_limits
 from edge.stages.verdicts import GOOD, MAINS

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Codes, Floats, Ints
-from edge.jit import kernel
+from edge.kernels.jit import kernel
 from edge.spec import Limits
 from edge.stages.verdicts import FLAT, GAP, GOOD, NONFINITE, RAILED
 

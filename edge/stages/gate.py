@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from edge import electrodes, filters
+from edge import electrodes
 from edge.arrays import Codes, Floats, Ints, Mask
-from edge.filters import biquad, forget
-from edge.jit import kernel
-from edge.simd import WIDTH, lanes, larger, load, splat, store
+from edge.kernels import filters
+from edge.kernels.filters import biquad, forget
+from edge.kernels.jit import kernel
+from edge.kernels.simd import WIDTH, lanes, larger, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages.verdicts import FLAT, GAP, GOOD, MOVEMENT, MUSCLE
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from edge.arrays import Floats, Ints
-from edge.jit import kernel, step
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels.jit import kernel, step
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 
 # Below this a line cannot be told from alpha.

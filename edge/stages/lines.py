@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from edge.arrays import Codes, Floats, Ints
-from edge.jit import kernel, step
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels.jit import kernel, step
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages.line_search import LASTING, POWER, PROMINENCE, LineSearch
 from edge.stages.verdicts import GOOD

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Floats
-from edge.jit import kernel
+from edge.kernels.jit import kernel
 
 
 class Motion:

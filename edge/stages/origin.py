@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from edge import filters
 from edge.arrays import Codes, Floats, Ints, Mask
-from edge.filters import biquad, forget
-from edge.jit import kernel, step
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels import filters
+from edge.kernels.filters import biquad, forget
+from edge.kernels.jit import kernel, step
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages import condition
 from edge.stages.shorts import mark_shorts, pair_memory

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Floats, Singles
-from edge.jit import kernel
+from edge.kernels.jit import kernel
 from edge.spec import SignalSpec
 
 # How much a log band power varies between windows at rest, and how many windows' worth of weight that has.

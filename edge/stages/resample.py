@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from edge.arrays import Codes, Floats
-from edge.jit import kernel
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels.jit import kernel
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.spec import SignalSpec
 from edge.stages.verdicts import GOOD, MAINS
 

@@ -7,8 +7,8 @@ nothing, or only the amplifier's white noise.
 import numpy as np
 
 from edge.arrays import Codes, Floats
-from edge.jit import kernel, step
-from edge.simd import WIDTH, lanes, load, splat, store
+from edge.kernels.jit import kernel, step
+from edge.kernels.simd import WIDTH, lanes, load, splat, store
 from edge.stages.verdicts import GOOD, SHORTED
 
 # A narrow band's power needs no more samples of a hop than this.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.arrays import Floats, Singles
-from edge.jit import kernel
+from edge.kernels.jit import kernel
 
 # How long an estimate is given to follow a change of workload.
 RESPONSE_SECONDS = 10.0

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 
-from edge.session import RECALIBRATE, Session
+from edge.live.session import RECALIBRATE, Session
 
 
 def attach(session: Session) -> None:

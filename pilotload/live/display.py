@@ -7,10 +7,10 @@ import shutil
 import sys
 from typing import TextIO
 
-from edge.chunk import Chunk
 from edge.estimate import CALIBRATING, OK, Estimate
-from edge.session import Message, Session
-from edge.worker import Worker
+from edge.live.chunk import Chunk
+from edge.live.session import Message, Session
+from edge.live.worker import Worker
 
 _BAR_WIDTH = 20
 _CLEAR_LINE = "\r\x1b[2K"

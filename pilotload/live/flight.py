@@ -10,16 +10,16 @@ from functools import partial
 from typing import Any
 
 from edge import boards, electrodes, timing
-from edge.alerts import AlertRules
-from edge.chunk import Source
 from edge.errors import InputError
+from edge.live.alerts import AlertRules
+from edge.live.chunk import Source
+from edge.live.session import Session
+from edge.live.worker import Worker
 from edge.model import Model
 from edge.monitor import Monitor
 from edge.recordings import Recording
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder, destination
-from edge.session import Session
-from edge.worker import Worker
 from firmware_bridge import systemd
 from firmware_bridge.watchdog import Watchdog
 from pilotload import __version__, hardware

@@ -5,9 +5,9 @@ import json
 import logging
 from pathlib import Path
 
-from edge import atomic
 from edge.calibration import Calibration
 from edge.errors import InputError
+from edge.files import atomic
 from edge.model import Model
 from pilotload.hardware import read_text
 from pilotload.live.settings import Settings

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from edge import text
 from edge.errors import InputError
+from edge.files import text
+from edge.files.tables import MissingColumnError, read_table
 from training.labels.sheet import ALIASES
-from training.tables import MissingColumnError, read_table
 
 DEFAULT = (
     "taxi",

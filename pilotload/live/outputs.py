@@ -7,8 +7,8 @@ from functools import partial
 from typing import Protocol
 
 from edge.errors import InputError
+from edge.live.session import Session
 from edge.model import Model
-from edge.session import Session
 from pilotload.live.settings import Settings
 
 log = logging.getLogger("pilotload")

@@ -15,7 +15,7 @@ from urllib.parse import quote
 from aiohttp import web
 
 from edge.errors import InputError
-from edge.session import Session
+from edge.live.session import Session
 from firmware_bridge.udp_outlet import host_and_port
 from pilotload.live.view import View
 

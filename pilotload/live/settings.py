@@ -10,8 +10,8 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from edge import text
 from edge.errors import InputError
+from edge.files import text
 from edge.spec import Limits
 
 FORMAT_VERSION = 2

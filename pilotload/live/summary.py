@@ -2,7 +2,7 @@
 
 import logging
 
-from edge.session import Session
+from edge.live.session import Session
 from pilotload.remedies import remedy_for
 
 # An electrode that held up less of a calibration than this is not named as the cause.

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from edge.chunk import Chunk
 from edge.estimate import Estimate
-from edge.scope import Scope
-from edge.session import Message, Session
-from edge.worker import Worker
+from edge.live.chunk import Chunk
+from edge.live.scope import Scope
+from edge.live.session import Message, Session
+from edge.live.worker import Worker
 from pilotload import scalp
 
 TIMELINE_SECONDS = 600

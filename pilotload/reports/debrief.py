@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from edge import atomic
 from edge.arrays import Floats
 from edge.errors import InputError
+from edge.files import atomic
 from edge.recordings import references
 from edge.recordings.writers import write_csv_rows
 from edge.stages.smooth import RESPONSE_SECONDS

@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from edge import atomic
+from edge.files import atomic
 from pilotload import __version__
 
 

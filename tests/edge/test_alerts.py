@@ -1,5 +1,5 @@
-from edge.alerts import AlertRules, Alerts
 from edge.estimate import Estimate
+from edge.live.alerts import AlertRules, Alerts
 
 
 def events(*stretches):

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import pilotload
-from edge import covariances
-from edge.linalg import diagonalise
-from edge.simd import lanes
+from edge.kernels import covariances
+from edge.kernels.linalg import diagonalise
+from edge.kernels.simd import lanes
 from edge.stages import asr
 from tests.support import SIX, eeg, estimates, p_high
 from training.recipe import load_recipe

@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 from edge.features import Features
 from edge.features.power import RIDGE
 from edge.features.tangent import SHRINKAGE
-from edge.simd import lanes
+from edge.kernels.simd import lanes
 from tests.support import SIX
 from training.recipe import built_in, load_recipe
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from edge.simd import lanes
+from edge.kernels.simd import lanes
 from edge.spec import SignalSpec
 from edge.stages.line_search import POWER, LineSearch
 from edge.stages.lines import Lines

@@ -12,10 +12,10 @@ import pyxdf
 from numpy.testing import assert_array_equal
 
 import pilotload
+from edge.live.session import Session
 from edge.recordings import journal, xdf_chunks
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder
-from edge.session import Session
 from tests.support import SIX, eeg, wait_for
 
 

@@ -5,10 +5,10 @@ import time
 from numpy.testing import assert_array_equal
 
 import pilotload
-from edge import session as session_module
+from edge.live import session as session_module
+from edge.live.session import Session
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder
-from edge.session import Session
 from firmware_bridge.board import BrainFlowBoard
 from firmware_bridge.emulator import Emulator
 from firmware_bridge.watchdog import Watchdog

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, special
 
-from edge import filters
 from edge.calibration import Collector
 from edge.features import Features
+from edge.kernels import filters
+from edge.kernels.simd import lanes
 from edge.path import SignalPath
-from edge.simd import lanes
 from edge.stages import resample
 from edge.stages.condition import NOTCH_WIDTH_HZ, Conditioner
 from edge.stages.smooth import Smoother

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pilotload
-from edge.recordings import timeline, xdf_chunks
+from edge.recordings import xdf_chunks
 from edge.recordings.counters import CYTON
+from edge.recordings.parsing import timeline
 from edge.recordings.writers import write_recording
 from tests.support import COMMAND, SIX, eeg, write_edf
 

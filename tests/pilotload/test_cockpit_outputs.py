@@ -16,9 +16,9 @@ from typer.testing import CliRunner
 
 import pilotload
 from edge.estimate import Estimate
+from edge.live.session import Session
 from edge.monitor import Monitor
 from edge.recordings.player import Player
-from edge.session import Session
 from firmware_bridge.board import BrainFlowBoard
 from pilotload import preflight
 from pilotload.cli import app

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from edge import clock, text
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings.columns import split
+from edge.files import clock, text
+from edge.recordings.parsing.columns import split
 
 MAX_BYTES = 256 * 2**20
 _GZIP = b"\x1f\x8b"

@@ -8,14 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from edge import clock
 from edge.errors import InputError
+from edge.files import clock
+from edge.files.tables import folded
 from edge.recordings import Event, Recording
 from training.avionics.garmin import FlightLog
 from training.avionics.phases import TAKE_OFF, find_phases
 from training.labels.markers import marked_maneuvers
 from training.labels.sheet import Sheet, nearest_moment
-from training.tables import folded
 
 log = logging.getLogger("pilotload")
 

@@ -2,9 +2,9 @@
 
 import re
 
+from edge.files.tables import folded
+from edge.live.session import RECALIBRATE
 from edge.recordings import Event, Recording
-from edge.session import RECALIBRATE
-from training.tables import folded
 
 _OWN = re.compile(rf"{RECALIBRATE}$|(alert|workload): ")
 _EDGE = re.compile(

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from edge import clock
 from edge.errors import InputError
+from edge.files import clock
+from edge.files.tables import TIME_ALIASES, Row, check_times_are_read, folded, read_table
 from edge.recordings import Event
-from training.tables import TIME_ALIASES, Row, check_times_are_read, folded, read_table
 
 ALIASES = {
     **dict.fromkeys(("manoeuvre", "manoeuver", "maneuvers", "name", "task", "phase", "event", "item"), "maneuver"),

@@ -8,8 +8,8 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import InputError, require_extra
+from edge.files.tables import Row, column_name, folded, read_table
 from training.labels.sheet import ALIASES
-from training.tables import Row, column_name, folded, read_table
 
 SCALES = ("mental", "physical", "temporal", "performance", "effort", "frustration")
 _SPELLINGS = {

@@ -9,12 +9,12 @@ from typing import Any
 
 from edge import recordings
 from edge.errors import InputError
+from edge.files.tables import Row, folded
 from edge.recordings.writers import write_csv_rows
 from training.labels import levels, tlx
 from training.labels.flight import Flight, Maneuver
 from training.labels.markers import calibrations
 from training.study import BASELINE, file_of, read_rows
-from training.tables import Row, folded
 
 Cells = dict[str, Any]
 _SHORTEST_SECONDS = 2.0

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import clock, text
 from edge.arrays import Floats
 from edge.errors import InputError
+from edge.files import clock, text
 from edge.recordings import limits
 
 _BATCH_LINES = 4096

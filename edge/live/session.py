@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.alerts import PREFIX, AlertRules, Alerts
 from edge.calibration import Calibration
-from edge.chunk import Chunk, Source, lost_columns
 from edge.estimate import Estimate
+from edge.live.alerts import PREFIX, AlertRules, Alerts
+from edge.live.chunk import Chunk, Source, lost_columns
+from edge.live.worker import Worker
 from edge.monitor import Monitor
 from edge.recordings import Event
 from edge.recordings.recorder import Recorder
-from edge.worker import Worker
 
 RECALIBRATE = "recalibrate"
 """A marker with this label retakes the calibration, live and in a replay alike."""

@@ -14,8 +14,8 @@ from edge import electrodes
 from edge.arrays import Floats, Ints
 from edge.errors import InputError
 from edge.recordings import limits, references
+from edge.recordings.parsing.signals import eeg_rows, microvolts_per
 from edge.recordings.recording import Event, Recording
-from edge.recordings.signals import eeg_rows, microvolts_per
 
 MOTION_LABELS = ("Accel X", "Accel Y", "Accel Z")
 _TRIGGER = re.compile(r"status|trig(ger)?|trg|markers?|markervalueint|sti 014", re.IGNORECASE)

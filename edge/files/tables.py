@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from edge import text
 from edge.errors import InputError
-from training import excel
+from edge.files import excel, text
 
 MAX_BYTES = 32 * 2**20
 TIME_ALIASES = {

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import boards, clock, electrodes
+from edge import boards, electrodes
 from edge.errors import InputError
-from edge.recordings import columns, references, timeline
-from edge.recordings.columns import Head
+from edge.files import clock
+from edge.recordings import references
 from edge.recordings.counters import rule_for
+from edge.recordings.parsing import columns, timeline
+from edge.recordings.parsing.columns import Head
+from edge.recordings.parsing.signals import numbered
 from edge.recordings.recording import Recording
-from edge.recordings.signals import numbered
 
 
 def _is_sample(cells: list[str]) -> bool:

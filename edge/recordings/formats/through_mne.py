@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from edge import electrodes, text
+from edge import electrodes
 from edge.errors import InputError, require_extra
+from edge.files import text
 from edge.recordings import limits, references
+from edge.recordings.parsing.signals import is_other
 from edge.recordings.recording import Event, Recording
-from edge.recordings.signals import is_other
 
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _BREAK = re.compile("New Segment|boundary|BAD boundary")

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge import clock
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings import columns, counters, timeline
-from edge.recordings.columns import Head
+from edge.files import clock
+from edge.recordings import counters
+from edge.recordings.parsing import columns, timeline
+from edge.recordings.parsing.columns import Head
+from edge.recordings.parsing.signals import numbered
 from edge.recordings.recording import Recording
-from edge.recordings.signals import numbered
 
 DEFAULT_WIRING = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
 

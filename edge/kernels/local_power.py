@@ -1,8 +1,8 @@
 """The power of what is an electrode's own: the rest, after the other electrodes have predicted it."""
 
 from edge.arrays import Codes, Floats
-from edge.jit import step
-from edge.simd import WIDTH, load, splat, store
+from edge.kernels.jit import step
+from edge.kernels.simd import WIDTH, load, splat, store
 from edge.stages.verdicts import GOOD
 
 

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import clock, electrodes, text
+from edge import electrodes
 from edge.errors import InputError
-from edge.recordings import columns, timeline
-from edge.recordings.columns import Head
+from edge.files import clock, text
+from edge.recordings.parsing import columns, timeline
+from edge.recordings.parsing.columns import Head
+from edge.recordings.parsing.signals import is_other, microvolts_per, numbered
 from edge.recordings.recording import Recording
-from edge.recordings.signals import is_other, microvolts_per, numbered
 
 _MM_PER_S2_IN_G = 9806.65
 

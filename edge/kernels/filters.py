@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from edge.arrays import Floats
-from edge.jit import step
-from edge.simd import load, store
+from edge.kernels.jit import step
+from edge.kernels.simd import load, store
 
 
 def _prototype_poles(order: int) -> Any:

@@ -36,7 +36,7 @@ class _VectorType(types.Type):
     pass
 
 
-_vector = _VectorType("edge.simd.vector")
+_vector = _VectorType("edge.kernels.simd.vector")
 
 
 @register_model(_VectorType)

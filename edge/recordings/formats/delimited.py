@@ -8,14 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import clock, electrodes, text
+from edge import electrodes
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings import columns, references, timeline
-from edge.recordings.columns import Head
+from edge.files import clock, text
+from edge.recordings import references
 from edge.recordings.counters import OPEN_ENDED, CounterRule
+from edge.recordings.parsing import columns, timeline
+from edge.recordings.parsing.columns import Head
+from edge.recordings.parsing.signals import eeg_rows, microvolts_per
 from edge.recordings.recording import Event, Recording
-from edge.recordings.signals import eeg_rows, microvolts_per
 
 _TIME = re.compile(r"(time[ _-]?(?:stamps?)?|t|seconds|datetime)(?:[ _]*[(\[]?(s|sec|ms)[)\]]?)?")
 _MARKER = re.compile(r"(markers?|events?|triggers?|stim|annotations?|elements)[ _]?\d*|marker ?value ?int")

@@ -10,9 +10,10 @@ import pyxdf
 
 from edge import electrodes
 from edge.errors import InputError
-from edge.recordings import limits, timeline
+from edge.recordings import limits
+from edge.recordings.parsing import timeline
+from edge.recordings.parsing.signals import lsl_electrodes, lsl_reference
 from edge.recordings.recording import Recording
-from edge.recordings.signals import lsl_electrodes, lsl_reference
 from edge.recordings.xdf_chunks import MAGIC
 
 

@@ -3,7 +3,7 @@
 import math
 
 from edge.arrays import Floats
-from edge.jit import kernel
+from edge.kernels.jit import kernel
 
 _MAX_SWEEPS = 30
 _CONVERGED = 1e-22

@@ -1,0 +1,1 @@
+"""What the numba stages are built from."""

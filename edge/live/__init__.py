@@ -1,0 +1,1 @@
+"""A run: its samples, threads, alerts and traces."""

@@ -1,0 +1,1 @@
+"""Other programs' recordings, one module for each format."""
