@@ -86,7 +86,7 @@ def _model_and_cache(settings: Settings) -> Checks:
 
 def _headset(settings: Settings) -> Checks:
     from edge.live.scope import Scope
-    from firmware_bridge.watchdog import Watchdog
+    from firmware_bridge.headsets.watchdog import Watchdog
     from pilotload.live.sources import find_headset
     from pilotload.replay import monitor_for, reference_warning
     from pilotload.starters import load_model

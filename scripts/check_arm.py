@@ -17,7 +17,7 @@ CLOCK_HZ, CYCLES_PER_INSTRUCTION = 1e9, (2, 10)
 FLIGHT = """
 import sys
 import numpy as np
-from firmware_bridge.emulator import Emulator
+from firmware_bridge.headsets.emulator import Emulator
 from pilotload import Recording, cli
 from pilotload.simulation import simulated_eeg
 from pilotload.starters import MONTAGES

@@ -21,8 +21,8 @@ def emulate(
 ) -> None:
     """Pretend to be a Cyton on a serial port, to rehearse without a headset. Each run hears it from the top."""
     from edge import electrodes, recordings
-    from firmware_bridge import cyton
-    from firmware_bridge.emulator import Emulator
+    from firmware_bridge.headsets import cyton
+    from firmware_bridge.headsets.emulator import Emulator
     from pilotload.simulation import simulated_flight
 
     if not 0 < speed <= 100:

@@ -11,8 +11,8 @@ from typing import Any
 from edge.boards import BUILD_INSTRUCTIONS, board_name
 from edge.calibration import Calibration
 from edge.errors import InputError
-from firmware_bridge import cyton_serial
-from firmware_bridge.udp_outlet import host_and_port
+from firmware_bridge.headsets import cyton_serial
+from firmware_bridge.outlets.udp_outlet import host_and_port
 from pilotload.deployment import wheels
 from pilotload.live import sources
 from pilotload.live.flight import alert_rules

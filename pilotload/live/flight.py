@@ -20,8 +20,8 @@ from edge.monitor import Monitor
 from edge.recordings import Recording
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder, destination
-from firmware_bridge import systemd
-from firmware_bridge.watchdog import Watchdog
+from firmware_bridge.headsets.watchdog import Watchdog
+from firmware_bridge.outlets import systemd
 from pilotload import __version__, hardware
 from pilotload.live import controls, display, keeping, scheduling, sources
 from pilotload.live.outputs import open_outputs

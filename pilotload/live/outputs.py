@@ -33,15 +33,15 @@ def open_outputs(settings: Settings, model: Model | None, cleanup: ExitStack) ->
             log.error("%s Flying without it.", error)  # Unattended, no output is worth the recording.
 
     if settings.serial:
-        from firmware_bridge.serial_link import SerialLink
+        from firmware_bridge.outlets.serial_link import SerialLink
 
         add(partial(SerialLink, settings.serial, settings.baud, wait=settings.wait))
     if settings.udp:
-        from firmware_bridge.udp_outlet import UdpOutlet
+        from firmware_bridge.outlets.udp_outlet import UdpOutlet
 
         add(partial(UdpOutlet, settings.udp))
     if settings.lsl_out:
-        from firmware_bridge.lsl_outlet import LslOutlet
+        from firmware_bridge.outlets.lsl_outlet import LslOutlet
 
         add(partial(LslOutlet, settings.lsl_out, model.spec.classes if model else ()))
     if settings.serve:

@@ -16,7 +16,7 @@ from aiohttp import web
 
 from edge.errors import InputError
 from edge.live.session import Session
-from firmware_bridge.udp_outlet import host_and_port
+from firmware_bridge.outlets.udp_outlet import host_and_port
 from pilotload.live.view import View
 
 _PAGE = Path(__file__).with_name("page")

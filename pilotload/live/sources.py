@@ -5,9 +5,9 @@ import logging
 from edge import boards, recordings
 from edge.errors import InputError
 from edge.recordings import Recording
-from firmware_bridge import cyton_serial
-from firmware_bridge.board import BrainFlowBoard
-from firmware_bridge.headset import Headset
+from firmware_bridge.headsets import cyton_serial
+from firmware_bridge.headsets.board import BrainFlowBoard
+from firmware_bridge.headsets.headset import Headset
 from pilotload.live.settings import Settings
 
 log = logging.getLogger("pilotload")
@@ -24,7 +24,7 @@ def check_one_source(settings: Settings) -> None:
 def find_headset(settings: Settings) -> Headset:
     """Not yet connected."""
     if settings.lsl:
-        from firmware_bridge.lsl_inlet import LslInlet
+        from firmware_bridge.headsets.lsl_inlet import LslInlet
 
         return LslInlet(settings.lsl, settings.channels)
     board = boards.board_name(settings.board or "")

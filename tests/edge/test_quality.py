@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pilotload
-from firmware_bridge.cyton import ELECTRODES
+from firmware_bridge.headsets.cyton import ELECTRODES
 from tests.support import SIX, eeg, estimates, p_high
 
 T = np.arange(500) / 250

@@ -9,9 +9,9 @@ from edge.live import session as session_module
 from edge.live.session import Session
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder
-from firmware_bridge.board import BrainFlowBoard
-from firmware_bridge.emulator import Emulator
-from firmware_bridge.watchdog import Watchdog
+from firmware_bridge.headsets.board import BrainFlowBoard
+from firmware_bridge.headsets.emulator import Emulator
+from firmware_bridge.headsets.watchdog import Watchdog
 from tests.support import SIX, eeg, estimates
 
 

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 import pilotload
 from edge.boards import board_name
-from firmware_bridge.board import BrainFlowBoard
-from firmware_bridge.cyton import MICROVOLTS_PER_COUNT
-from firmware_bridge.cyton_serial import SerialCyton
-from firmware_bridge.emulator import Emulator
+from firmware_bridge.headsets.board import BrainFlowBoard
+from firmware_bridge.headsets.cyton import MICROVOLTS_PER_COUNT
+from firmware_bridge.headsets.cyton_serial import SerialCyton
+from firmware_bridge.headsets.emulator import Emulator
 from tests.support import SIX, cli, json_lines, wait_for
 
 

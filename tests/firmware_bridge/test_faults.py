@@ -17,7 +17,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pilotload
-from firmware_bridge.emulator import Emulator
+from firmware_bridge.headsets.emulator import Emulator
 from tests.support import COMMAND, SIX, cli, eeg, json_lines, wait_for
 
 DATA = eeg(120)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edge.estimate import Estimate
-from firmware_bridge import frames, serial_link
+from firmware_bridge.outlets import frames, serial_link
 
 TODAY = Path(frames.__file__).with_name("firmware")
 RELEASED = Path(__file__).parents[1] / "formats" / "link-1"

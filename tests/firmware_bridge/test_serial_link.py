@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pilotload
-from firmware_bridge import frames
+from firmware_bridge.outlets import frames
 from tests.support import COMMAND, eeg, wait_for, write_edf
 
 FIRMWARE = Path(frames.__file__).with_name("firmware")

@@ -19,7 +19,7 @@ from edge.estimate import Estimate
 from edge.live.session import Session
 from edge.monitor import Monitor
 from edge.recordings.player import Player
-from firmware_bridge.board import BrainFlowBoard
+from firmware_bridge.headsets.board import BrainFlowBoard
 from pilotload import preflight
 from pilotload.cli import app
 from pilotload.commands import options

@@ -11,7 +11,7 @@ import pytest
 
 import edge
 import pilotload
-from firmware_bridge.emulator import Emulator
+from firmware_bridge.headsets.emulator import Emulator
 from pilotload import preflight
 from pilotload.deployment import bundle, wheels
 from pilotload.live.settings import Settings

@@ -6,7 +6,7 @@ import time
 from collections import deque
 
 from edge.live.chunk import Chunk, lost_columns
-from firmware_bridge.headset import Headset
+from firmware_bridge.headsets.headset import Headset
 
 # Healthy links deliver in bursts up to 0.5 s apart. Samples this late are declared lost.
 _LATE_SECONDS = 1.0

@@ -14,8 +14,8 @@ from edge.errors import InputError
 from edge.estimate import STATES, Estimate
 from edge.live import alerts
 from edge.live.session import RECALIBRATE, Message, Session
-from firmware_bridge import frames
-from firmware_bridge.frames import Frame
+from firmware_bridge.outlets import frames
+from firmware_bridge.outlets.frames import Frame
 from firmware_bridge.port import as_os_errors
 
 _ALERTS = {alerts.OVERLOAD: 1, alerts.UNDERLOAD: 2}

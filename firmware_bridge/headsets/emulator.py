@@ -16,7 +16,7 @@ from edge.errors import InputError
 from edge.live.chunk import lost_columns
 from edge.recordings import Recording
 from edge.stages import resample
-from firmware_bridge import cyton
+from firmware_bridge.headsets import cyton
 
 _GREETING = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n%sFirmware: v3.1.2\n$$$"
 _MAX_BACKLOG_BYTES = 2**20

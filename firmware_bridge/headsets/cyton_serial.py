@@ -9,8 +9,8 @@ import numpy as np
 from edge.errors import InputError
 from edge.live.chunk import Chunk
 from edge.recordings.counters import CYTON, DAISY, GapFinder
-from firmware_bridge import cyton
-from firmware_bridge.headset import wiring
+from firmware_bridge.headsets import cyton
+from firmware_bridge.headsets.headset import wiring
 from firmware_bridge.port import as_os_errors, ask_cyton, open_port
 
 BOARDS = ("cyton", "cyton_daisy")

@@ -15,7 +15,7 @@ from edge.errors import InputError
 from edge.live.chunk import Chunk
 from edge.recordings import references
 from edge.recordings.counters import GapFinder, rule_for
-from firmware_bridge.headset import wiring
+from firmware_bridge.headsets.headset import wiring
 from firmware_bridge.port import ask_cyton, open_port
 
 _NEED_A_PORT = ("cyton", "cyton_daisy", "ganglion")

@@ -1,0 +1,1 @@
+"""Samples in: the drivers, the watchdog over them, and an emulated board."""

@@ -1,0 +1,1 @@
+"""Estimates out: to firmware, the network and systemd."""
