@@ -7,8 +7,8 @@ from typing import Any
 from edge import recordings
 from edge.recordings import references
 from pilotload.starters import MONTAGES, load_model
-from training.avionics import garmin
-from training.avionics.phases import find_phases
+from pilotload.trials.avionics import garmin
+from pilotload.trials.avionics.phases import find_phases
 
 _MOST_LINES = 6
 

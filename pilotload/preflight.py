@@ -88,8 +88,8 @@ def _headset(settings: Settings) -> Checks:
     from edge.live.scope import Scope
     from firmware_bridge.headsets.watchdog import Watchdog
     from pilotload.live.sources import find_headset
-    from pilotload.replay import monitor_for, reference_warning
     from pilotload.starters import load_model
+    from pilotload.trials.replay import monitor_for, reference_warning
 
     if not (settings.board or settings.lsl):
         yield Check("headset", SKIPPED, "none is given", "Add --board and --port, or --config.")

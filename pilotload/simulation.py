@@ -9,7 +9,7 @@ import numpy as np
 from edge import electrodes
 from edge.arrays import Floats
 from edge.recordings import Event, Recording
-from training.avionics.garmin import FlightLog
+from pilotload.trials.avionics.garmin import FlightLog
 
 RATE_HZ = 250
 

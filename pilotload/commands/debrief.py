@@ -30,11 +30,11 @@ def debrief(
     """Write a page to go through with the pilot, and a CSV of the same."""
     from edge import recordings
     from pilotload.live.settings import parse_limits
-    from pilotload.replay import Replay
     from pilotload.reports.debrief import write_debrief
     from pilotload.starters import load_model
-    from training.avionics.garmin import read_log
-    from training.labels.flight import Alignment, Flight
+    from pilotload.trials.avionics.garmin import read_log
+    from pilotload.trials.labels.flight import Alignment, Flight
+    from pilotload.trials.replay import Replay
 
     changed_limits = parse_limits(limits or ())
     if changed_limits and not model:

@@ -20,7 +20,7 @@ def demo(
     from pilotload.live.display import bar
     from pilotload.reports.debrief import write_debrief
     from pilotload.simulation import simulated_log
-    from training.labels.flight import Alignment, Flight
+    from pilotload.trials.labels.flight import Alignment, Flight
 
     flown = _fly(watched=sys.stdout.isatty() and not as_json)
     result = write_debrief(Flight(flown, simulated_log(), alignment=Alignment(offset=0)), "a simulated flight", output)
@@ -39,9 +39,9 @@ def demo(
 def _fly(*, watched: bool) -> Any:
     from edge import timing
     from pilotload.live.display import Gauge
-    from pilotload.replay import Replay
     from pilotload.simulation import simulated_flight
     from pilotload.starters import load_model
+    from pilotload.trials.replay import Replay
 
     model = load_model("six")
     timing.calibrated(model)

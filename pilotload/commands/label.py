@@ -45,10 +45,10 @@ def label(
     """Write a study table from a maneuver sheet, an avionics log, markers or NASA-TLX forms."""
     from edge import recordings
     from edge.recordings.writers import write_csv_rows
-    from training.avionics.garmin import read_log
-    from training.labels import writing
-    from training.labels.flight import Alignment, Flight
-    from training.labels.levels import combine_ratings
+    from pilotload.trials.avionics.garmin import read_log
+    from pilotload.trials.labels import writing
+    from pilotload.trials.labels.flight import Alignment, Flight
+    from pilotload.trials.labels.levels import combine_ratings
 
     output = output or Path("levels.csv" if ratings else "study.csv")
     result: dict[str, Any] = {"table": str(output)}

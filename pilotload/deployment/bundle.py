@@ -19,8 +19,8 @@ from pilotload.live.flight import alert_rules
 from pilotload.live.maneuvers import read_maneuvers
 from pilotload.live.server import token_for
 from pilotload.live.settings import Settings
-from pilotload.replay import monitor_for, reference_warning
 from pilotload.starters import load_model
+from pilotload.trials.replay import monitor_for, reference_warning
 
 _STATE = Path("/var/lib/pilotload")
 _HEADING = (

@@ -27,8 +27,8 @@ from pilotload.live import controls, display, keeping, scheduling, sources
 from pilotload.live.outputs import open_outputs
 from pilotload.live.settings import Settings
 from pilotload.live.summary import summarise
-from pilotload.replay import header_for, limits_for, monitor_for, reference_warning
 from pilotload.starters import MONTAGES, load_model, starter_hint
+from pilotload.trials.replay import header_for, limits_for, monitor_for, reference_warning
 
 log = logging.getLogger("pilotload")
 

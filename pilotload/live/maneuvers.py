@@ -5,7 +5,7 @@ from pathlib import Path
 from edge.errors import InputError
 from edge.files import text
 from edge.files.tables import MissingColumnError, read_table
-from training.labels.sheet import ALIASES
+from pilotload.trials.labels.sheet import ALIASES
 
 DEFAULT = (
     "taxi",

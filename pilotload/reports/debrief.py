@@ -18,7 +18,7 @@ from edge.stages.smooth import RESPONSE_SECONDS
 from pilotload.commands.printing import score_rows
 from pilotload.reports import charts
 from pilotload.reports.page import write_page
-from training.labels.flight import Flight, Maneuver
+from pilotload.trials.labels.flight import Flight, Maneuver
 
 _TRACES = {"altitude_ft": "Altitude, ft", "airspeed_kt": "Airspeed, kt", "bank_deg": "Bank, degrees"}
 _TIME_STEPS = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)

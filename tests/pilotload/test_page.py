@@ -14,8 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import pilotload
 from pilotload.live.server import token_for
+from pilotload.trials.labels.markers import marked_maneuvers
 from tests.support import COMMAND, eeg, write_edf
-from training.labels.markers import marked_maneuvers
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

@@ -11,12 +11,12 @@ import pilotload
 from edge.errors import InputError
 from edge.recordings import Event
 from pilotload.simulation import simulated_flight, simulated_log
+from pilotload.trials.avionics.garmin import read_log
+from pilotload.trials.avionics.phases import find_phases
+from pilotload.trials.labels import levels, tlx, writing
+from pilotload.trials.labels.flight import Alignment, Flight
+from pilotload.trials.labels.markers import marked_maneuvers
 from tests.support import SIX, cli, write_edf, write_log
-from training.avionics.garmin import read_log
-from training.avionics.phases import find_phases
-from training.labels import levels, tlx, writing
-from training.labels.flight import Alignment, Flight
-from training.labels.markers import marked_maneuvers
 from training.study import read_study
 
 ZONE = timezone(timedelta(hours=-5))

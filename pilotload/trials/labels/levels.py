@@ -10,7 +10,7 @@ import numpy as np
 from edge.errors import InputError
 from edge.files import text
 from edge.files.tables import Row, folded, read_table
-from training.labels.sheet import ALIASES
+from pilotload.trials.labels.sheet import ALIASES
 from training.study import BASELINE, LEVELS
 
 # A starting point, in the manner of Taheri Gorji et al. 2023. It has not been rated by pilots.

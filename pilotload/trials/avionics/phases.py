@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.arrays import Floats, Mask
 from edge.recordings import Event
-from training.avionics.garmin import FlightLog
+from pilotload.trials.avionics.garmin import FlightLog
 
 TAKE_OFF, LANDING, GO_AROUND = "take-off", "landing", "go-around"
 _TAXI_KT, _ROLLING_KT = 30, 15

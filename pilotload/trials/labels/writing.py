@@ -11,9 +11,9 @@ from edge import recordings
 from edge.errors import InputError
 from edge.files.tables import Row, folded
 from edge.recordings.writers import write_csv_rows
-from training.labels import levels, tlx
-from training.labels.flight import Flight, Maneuver
-from training.labels.markers import calibrations
+from pilotload.trials.labels import levels, tlx
+from pilotload.trials.labels.flight import Flight, Maneuver
+from pilotload.trials.labels.markers import calibrations
 from training.study import BASELINE, file_of, read_rows
 
 Cells = dict[str, Any]

@@ -12,10 +12,10 @@ from edge.errors import InputError
 from edge.files import clock
 from edge.files.tables import folded
 from edge.recordings import Event, Recording
-from training.avionics.garmin import FlightLog
-from training.avionics.phases import TAKE_OFF, find_phases
-from training.labels.markers import marked_maneuvers
-from training.labels.sheet import Sheet, nearest_moment
+from pilotload.trials.avionics.garmin import FlightLog
+from pilotload.trials.avionics.phases import TAKE_OFF, find_phases
+from pilotload.trials.labels.markers import marked_maneuvers
+from pilotload.trials.labels.sheet import Sheet, nearest_moment
 
 log = logging.getLogger("pilotload")
 

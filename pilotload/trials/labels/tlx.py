@@ -9,7 +9,7 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import InputError, require_extra
 from edge.files.tables import Row, column_name, folded, read_table
-from training.labels.sheet import ALIASES
+from pilotload.trials.labels.sheet import ALIASES
 
 SCALES = ("mental", "physical", "temporal", "performance", "effort", "frustration")
 _SPELLINGS = {
