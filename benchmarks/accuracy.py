@@ -15,7 +15,7 @@ from training.recipe import Recipe, load_recipe
 from training.scores import Tally
 from training.smoothing import play
 from training.splits import make_split
-from training.study import read_study
+from training.study.blocks import read_study
 
 DEFAULT, REFERENCE = load_recipe("default"), load_recipe("reference")
 # The first three were looked at while the default was chosen. The others were not.

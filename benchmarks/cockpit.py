@@ -24,7 +24,7 @@ from training.disturbances import COCKPIT, Change, Noise, Tone
 from training.evaluate import prepare
 from training.fit import fit
 from training.recipe import Recipe, load_recipe
-from training.study import BASELINE, Block, read_study
+from training.study.blocks import BASELINE, Block, read_study
 from training.train import export
 from training.windows import Windows, extract
 

@@ -11,7 +11,7 @@ from edge.path import SignalPath
 from edge.spec import SignalSpec
 from pilotload.starters import load_model
 from training.recipe import load_recipe
-from training.study import read_study
+from training.study.blocks import read_study
 from training.windows import choose_channels, extract
 
 STARTERS = ("arch", "six", "cyton")

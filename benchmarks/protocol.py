@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from training.study import Block, read_study
+from training.study.blocks import Block, read_study
 
 Rows = list[tuple[object, ...]]
 

@@ -16,7 +16,7 @@ from edge.recordings.formats.openbci import DEFAULT_WIRING
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder
 from edge.recordings.writers import write_recording
-from training.study import read_study
+from training.study.blocks import read_study
 
 
 def measured(*arguments: object) -> tuple[str, str]:

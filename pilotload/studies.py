@@ -131,7 +131,7 @@ def clean(study: str | Path, folder: str | Path, *, classes: Names = None) -> "R
     """Write a copy of a full-cap study, with bad electrodes interpolated and artifact components removed."""
     require_extra("train", "Offline cleaning")
     from training.offline_cleaning import clean_study
-    from training.study import read_study
+    from training.study.blocks import read_study
 
     return clean_study(read_study(study, classes), Path(folder))
 

@@ -20,7 +20,7 @@ from edge import electrodes, recordings
 from edge.errors import InputError
 from edge.files import text
 from edge.recordings.writers import write_recording
-from training.study import read_study
+from training.study.blocks import read_study
 
 EEGMAT, SAM40 = "eegmat", "sam40"
 CREDITS = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge import electrodes
 from training.splits import SHUFFLED, Split
-from training.study import BASELINE, Study
+from training.study.blocks import BASELINE, Study
 from training.windows import Windows
 
 MUSCLE_FROM_HZ = 30

@@ -14,7 +14,7 @@ from training.playback import Predictions, cross_validate
 from training.recipe import Recipe
 from training.scores import Tally, summarise
 from training.splits import SHUFFLED, Split
-from training.study import read_study
+from training.study.blocks import read_study
 from training.windows import Windows, choose_channels, extract
 
 

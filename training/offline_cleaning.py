@@ -17,7 +17,7 @@ from edge.recordings.writers import write_csv_rows, write_recording
 from training.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
 from training.evaluate import Result
 from training.parallel import each
-from training.study import Block, Study
+from training.study.blocks import Block, Study
 
 LEAST_ELECTRODES = 14
 THRESHOLD = 0.8

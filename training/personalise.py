@@ -24,7 +24,7 @@ from training.reference import reference_of
 from training.scores import Tally
 from training.smoothing import play
 from training.splits import Split
-from training.study import read_study
+from training.study.blocks import read_study
 from training.windows import Windows, extract
 
 # The pull towards the pooled weights, against the log loss of each second of labelled signal.

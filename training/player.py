@@ -18,7 +18,7 @@ from edge.recordings import Recording
 from edge.spec import SignalSpec
 from training import disturbances
 from training.disturbances import Change
-from training.study import BASELINE, Block
+from training.study.blocks import BASELINE, Block
 
 # A span may overrun its file by this much, since people round.
 _OVERRUN_SECONDS = 0.5

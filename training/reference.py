@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from edge.recordings import references
-from training.study import Study
+from training.study.blocks import Study
 
 log = logging.getLogger("pilotload")
 

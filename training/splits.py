@@ -8,7 +8,7 @@ import numpy as np
 from edge.arrays import Ints, Mask
 from edge.errors import InputError
 from edge.files.tables import column_name
-from training.study import BASELINE
+from training.study.blocks import BASELINE
 from training.windows import Windows
 
 SHUFFLED = "shuffled"

@@ -14,7 +14,7 @@ from edge.spec import Feature, SignalSpec
 from training.disturbances import Change
 from training.parallel import each
 from training.player import Part, play_session
-from training.study import Study
+from training.study.blocks import Study
 
 # A study needs no more random disturbances than this in all, so in a large one each session gets fewer copies.
 _MOST_DISTURBANCES = 480

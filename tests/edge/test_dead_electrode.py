@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import pilotload
 from tests.support import SIX, eeg, estimates, p_high, write_edf
 from training.recipe import load_recipe
-from training.study import read_study
+from training.study.blocks import read_study
 from training.windows import extract
 
 FORMATS = Path(__file__).parents[1] / "formats"

@@ -11,7 +11,7 @@ from edge.recordings import references
 from edge.recordings.writers import write_recording
 from tests.support import SIX, eeg, write_edf
 from training.reference import reference_of
-from training.study import read_study
+from training.study.blocks import read_study
 
 THREE = ["C3", "Cz", "C4"]
 

@@ -7,7 +7,7 @@ from scipy import io
 import pilotload
 from scripts import data_sets
 from tests.support import eeg, write_edf
-from training.study import read_study
+from training.study.blocks import read_study
 
 LOCATIONS = "1\t       0\t0.00055556\t      Cz\n2\t       0\t   0.275\t      Fz\n3\t     -90\t   0.536\t      T7\n"
 DATA = np.random.default_rng(0).normal(0, 10, (3, 256))

@@ -17,7 +17,7 @@ from pilotload.trials.labels import levels, tlx, writing
 from pilotload.trials.labels.flight import Alignment, Flight
 from pilotload.trials.labels.markers import marked_maneuvers
 from tests.support import SIX, cli, write_edf, write_log
-from training.study import read_study
+from training.study.blocks import read_study
 
 ZONE = timezone(timedelta(hours=-5))
 START = datetime(2024, 5, 17, 14, 0, tzinfo=ZONE)

@@ -1,7 +1,7 @@
 import pytest
 
 from edge.errors import InputError
-from training.study import read_study
+from training.study.blocks import read_study
 
 CLEAN = "file,person,label,start,end\na.edf,José,low,0,62.5\na.edf,José,high,62.5,120\n"
 

@@ -11,7 +11,7 @@ from edge.errors import InputError
 from edge.files import text
 from edge.files.tables import Row, folded, read_table
 from pilotload.trials.labels.sheet import ALIASES
-from training.study import BASELINE, LEVELS
+from training.study.blocks import BASELINE, LEVELS
 
 # A starting point, in the manner of Taheri Gorji et al. 2023. It has not been rated by pilots.
 DEFAULT_LEVELS = {

@@ -14,7 +14,7 @@ from edge.recordings.writers import write_csv_rows
 from pilotload.trials.labels import levels, tlx
 from pilotload.trials.labels.flight import Flight, Maneuver
 from pilotload.trials.labels.markers import calibrations
-from training.study import BASELINE, file_of, read_rows
+from training.study.blocks import BASELINE, file_of, read_rows
 
 Cells = dict[str, Any]
 _SHORTEST_SECONDS = 2.0
