@@ -9,12 +9,12 @@ from scipy import stats
 from benchmarks import common, protocol
 from edge.arrays import Floats
 from pilotload.starters import MONTAGES
-from training.evaluate import Result, prepare, score
-from training.fit import fit
+from training.fitting.fit import fit
+from training.fitting.smoothing import play
 from training.recipe import Recipe, load_recipe
-from training.scores import Tally
-from training.smoothing import play
-from training.splits import make_split
+from training.scoring.evaluate import Result, prepare, score
+from training.scoring.scores import Tally
+from training.scoring.splits import make_split
 from training.study.blocks import read_study
 
 DEFAULT, REFERENCE = load_recipe("default"), load_recipe("reference")

@@ -19,13 +19,13 @@ from edge.arrays import Floats
 from edge.kernels.simd import lanes
 from edge.path import SignalPath
 from edge.stages.asr import Asr
-from training.evaluate import prepare
-from training.fit import fit
+from training.fitting.fit import fit
+from training.fitting.smoothing import play
 from training.recipe import Recipe, load_recipe
-from training.scores import Tally
-from training.smoothing import play
-from training.splits import make_split
-from training.windows import Windows
+from training.scoring.evaluate import prepare
+from training.scoring.scores import Tally
+from training.scoring.splits import make_split
+from training.study.windows import Windows
 
 RATE, HOP, BASELINE_HOPS, CUTOFF = 128, 32, 240, 20
 SPEC = load_recipe("default").signal_spec(common.SIX, True)

@@ -20,13 +20,13 @@ from edge.monitor import Monitor
 from edge.stages.smooth import RESPONSE_SECONDS
 from pilotload.starters import MONTAGES
 from scripts import data_sets
-from training.disturbances import COCKPIT, Change, Noise, Tone
-from training.evaluate import prepare
-from training.fit import fit
+from training.fitting.fit import fit
 from training.recipe import Recipe, load_recipe
+from training.scoring.evaluate import prepare
 from training.study.blocks import BASELINE, Block, read_study
+from training.study.disturbances import COCKPIT, Change, Noise, Tone
+from training.study.windows import Windows, extract
 from training.train import export
-from training.windows import Windows, extract
 
 FOLDS = 12
 QUIET = Change("None")

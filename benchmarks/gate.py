@@ -12,7 +12,7 @@ from edge.spec import SignalSpec
 from pilotload.starters import load_model
 from training.recipe import load_recipe
 from training.study.blocks import read_study
-from training.windows import choose_channels, extract
+from training.study.windows import choose_channels, extract
 
 STARTERS = ("arch", "six", "cyton")
 UNICORN = Path("files", "unicorn", "UnicornRawDataRecorder_04_02_2026_15_07_130.csv")

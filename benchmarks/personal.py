@@ -5,12 +5,12 @@ from scipy import stats
 
 from benchmarks import common
 from edge.arrays import Ints
-from training.evaluate import prepare
-from training.fit import fit
+from training.fitting.fit import fit
 from training.personalise import adapted, earlier_and_later, tally_of
 from training.recipe import load_recipe
-from training.splits import make_split
-from training.windows import Windows
+from training.scoring.evaluate import prepare
+from training.scoring.splits import make_split
+from training.study.windows import Windows
 
 RECIPE = load_recipe("default")
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks import common, protocol
 from edge import electrodes
-from training.compare import footprint
-from training.evaluate import prepare, score
 from training.recipe import Recipe, load_recipe
-from training.splits import SHUFFLED, TooFewGroupsError, make_split
-from training.windows import Windows
+from training.scoring.compare import footprint
+from training.scoring.evaluate import prepare, score
+from training.scoring.splits import SHUFFLED, TooFewGroupsError, make_split
+from training.study.windows import Windows
 
 FOLDS, NETWORK_FOLDS = 6, 3
 # What two cores allow a network: training windows, epochs, least steps, and people under the paper's protocol.

@@ -8,8 +8,8 @@ from edge.errors import require_extra
 from edge.files import atomic
 
 if TYPE_CHECKING:
-    from training.evaluate import Evaluation, Result
-    from training.splits import Split
+    from training.scoring.evaluate import Evaluation, Result
+    from training.scoring.splits import Split
 
 Names = str | Sequence[str] | None
 _REPORTED_ELECTRODES = 6
@@ -59,9 +59,9 @@ def evaluate(
     With `cockpit`, score it again under each of nine changes of noise and gain that begin after the baseline.
     """
     _prepare("Evaluating", report)
-    from training.evaluate import prepare, score
     from training.recipe import load_recipe
-    from training.splits import make_split
+    from training.scoring.evaluate import prepare, score
+    from training.scoring.splits import make_split
 
     loaded = load_recipe(recipe)
     windows = prepare(study, channels, loaded, classes)
@@ -85,7 +85,7 @@ def compare(
 ) -> "Result":
     """Score several recipes, or one with several classifiers, on the same folds. Each is tested against the first."""
     require_extra("train", "Comparing")
-    from training.compare import compare, contenders
+    from training.scoring.compare import compare, contenders
 
     chosen = contenders(_listed(recipes), _listed(classifiers))
     return compare(study, chosen, channels=channels, split=split, classes=classes, per_person=per_person, folds=folds)
@@ -104,10 +104,10 @@ def electrodes(
 ) -> "Result":
     """Find the best 1 to `most` electrodes among `channels`, and score the search on held-out people."""
     _prepare("The electrode search", report)
-    from training.evaluate import prepare, score
     from training.recipe import load_recipe
-    from training.search import search, separable
-    from training.splits import make_split
+    from training.scoring.evaluate import prepare, score
+    from training.scoring.search import search, separable
+    from training.scoring.splits import make_split
 
     loaded = separable(load_recipe(recipe))
     windows = prepare(study, channels, loaded, classes)
@@ -151,9 +151,9 @@ def _report(path: Path, evaluation: "Evaluation", split: "Split", found: "Result
 
     from pilotload.reports.study import write_report
     from training.recipe import load_recipe
-    from training.search import search
-    from training.splits import make_split
-    from training.windows import extract
+    from training.scoring.search import search
+    from training.scoring.splits import make_split
+    from training.study.windows import extract
 
     study, spec = evaluation.windows.study, evaluation.windows.spec
     plain = replace(load_recipe("reference"), signal={"top_hz": min(spec.top_hz, 45.0)})

@@ -17,15 +17,15 @@ from edge.files import atomic
 from edge.model import Model
 from edge.recordings import references
 from export.package import largest_error, package
-from training.cautions import cautions
-from training.evaluate import Result
-from training.fit import Fitted
-from training.reference import reference_of
-from training.scores import Tally
-from training.smoothing import play
-from training.splits import Split
+from training.fitting.fit import Fitted
+from training.fitting.smoothing import play
+from training.scoring.cautions import cautions
+from training.scoring.evaluate import Result
+from training.scoring.scores import Tally
+from training.scoring.splits import Split
 from training.study.blocks import read_study
-from training.windows import Windows, extract
+from training.study.reference import reference_of
+from training.study.windows import Windows, extract
 
 # The pull towards the pooled weights, against the log loss of each second of labelled signal.
 _PULL, _PULL_ON_BIAS = 400.0, 5.0

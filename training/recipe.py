@@ -11,7 +11,7 @@ from edge import features
 from edge.errors import InputError
 from edge.files import text
 from edge.spec import Limits, SignalSpec
-from training import classifiers, selection
+from training.fitting import classifiers, selection
 
 _FOLDER = Path(__file__).with_name("recipes")
 _MAX_BYTES = 2**20

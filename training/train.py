@@ -10,13 +10,13 @@ from edge.files import atomic
 from edge.model import Model
 from edge.spec import ModelSpec
 from export.package import package
-from training.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
-from training.evaluate import Result, prepare, score
-from training.fit import Fitted, fit
+from training.fitting.fit import Fitted, fit
 from training.recipe import Recipe, load_recipe
-from training.reference import reference_of
-from training.splits import TooFewGroupsError, make_split
-from training.windows import Windows
+from training.scoring.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
+from training.scoring.evaluate import Result, prepare, score
+from training.scoring.splits import TooFewGroupsError, make_split
+from training.study.reference import reference_of
+from training.study.windows import Windows
 
 _STORED_SCORES = (
     "split", "folds", "balanced_accuracy", "interval", "chance", "coverage", "per_window", "uncalibrated",

@@ -12,10 +12,10 @@ from sklearn.metrics import roc_curve
 from pilotload import scalp
 from pilotload.reports.figures import BLUE, GREY, ORANGE, picture, style
 from pilotload.reports.page import write_page
-from training.band_effects import BandEffects, band_effects
-from training.evaluate import Evaluation, Result
-from training.scores import Tally
-from training.windows import Windows
+from training.scoring.band_effects import BandEffects, band_effects
+from training.scoring.evaluate import Evaluation, Result
+from training.scoring.scores import Tally
+from training.study.windows import Windows
 
 _LISTED_FEATURES = 30
 _REACH = 0.45

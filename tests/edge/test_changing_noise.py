@@ -9,8 +9,8 @@ import pilotload
 from edge.calibration import Collector
 from edge.path import SignalPath
 from tests.support import SIX, cli, eeg, estimates, json_lines, p_high, write_edf
-from training.disturbances import COCKPIT, Change, Noise
 from training.recipe import load_recipe
+from training.study.disturbances import COCKPIT, Change, Noise
 
 FORMATS = Path(__file__).parents[1] / "formats"
 MUSCLE = Change("muscle", noises=(Noise("muscle", 8),))

@@ -11,7 +11,7 @@ import pilotload
 from tests.support import SIX, eeg, estimates, p_high, write_edf
 from training.recipe import load_recipe
 from training.study.blocks import read_study
-from training.windows import extract
+from training.study.windows import extract
 
 FORMATS = Path(__file__).parents[1] / "formats"
 WORKLOAD = np.repeat([0, 0, 1], 20 * 250)

@@ -12,10 +12,10 @@ from edge.model import INPUT, open_session
 from export.convert import convert
 from export.leaning import Leaning
 from tests.support import cli
-from training.disturbances import COCKPIT, Change, Noise, Tone
-from training.evaluate import prepare
-from training.lessons import lessons
+from training.fitting.lessons import lessons
 from training.recipe import load_recipe
+from training.scoring.evaluate import prepare
+from training.study.disturbances import COCKPIT, Change, Noise, Tone
 
 DEFAULT = load_recipe("default")
 SILENCE = np.zeros((6, 250 * 400))

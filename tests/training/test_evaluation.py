@@ -9,10 +9,10 @@ from sklearn import metrics
 import pilotload
 from pilotload.studies import clean
 from tests.support import cli, write_edf, write_study
-from training.evaluate import prepare, score
 from training.recipe import load_recipe
-from training.search import search
-from training.splits import make_split
+from training.scoring.evaluate import prepare, score
+from training.scoring.search import search
+from training.scoring.splits import make_split
 
 DEFAULT = load_recipe("reference")
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from tests.support import SIX
-from training.evaluate import prepare, score
-from training.playback import cross_validate
 from training.recipe import load_recipe
-from training.search import search
-from training.splits import make_split
+from training.scoring.evaluate import prepare, score
+from training.scoring.playback import cross_validate
+from training.scoring.search import search
+from training.scoring.splits import make_split
 
 DEFAULT = load_recipe("reference")
 

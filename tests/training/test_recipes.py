@@ -7,10 +7,10 @@ import pilotload
 from edge.model import Model
 from export.package import largest_error
 from tests.support import SIX, estimates, write_study
-from training.classifiers import FAMILIES
-from training.evaluate import prepare
-from training.fit import fit
+from training.fitting.classifiers import FAMILIES
+from training.fitting.fit import fit
 from training.recipe import built_in, load_recipe
+from training.scoring.evaluate import prepare
 from training.train import export
 
 

@@ -11,10 +11,10 @@ import pilotload
 from edge.model import Model
 from edge.stages.smooth import Smoother
 from tests.support import SIX, cli, eeg, estimates, p_high, write_edf
-from training.evaluate import prepare
-from training.fit import fit
+from training.fitting.fit import fit
+from training.fitting.smoothing import play
 from training.recipe import load_recipe
-from training.smoothing import play
+from training.scoring.evaluate import prepare
 
 
 def test_the_same_inputs_give_the_same_file(study, tmp_path):

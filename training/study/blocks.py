@@ -12,7 +12,7 @@ from edge.arrays import Ints
 from edge.errors import InputError
 from edge.files.tables import TIME_ALIASES, Row, check_times_are_read, column_name, folded, read_table
 from edge.recordings import Recording
-from training import bids
+from training.study import bids
 
 BASELINE = "baseline"
 LEVELS = ("low", "medium", "high")

@@ -7,13 +7,13 @@ import numpy as np
 
 from edge.arrays import Floats, Mask
 from edge.errors import InputError
-from training.disturbances import COCKPIT, Change
-from training.playback import Predictions
+from training.fitting.smoothing import play
 from training.recipe import Recipe
-from training.scores import Tally
-from training.smoothing import play
-from training.splits import SHUFFLED, Split
-from training.windows import Windows, extract
+from training.scoring.playback import Predictions
+from training.scoring.scores import Tally
+from training.scoring.splits import SHUFFLED, Split
+from training.study.disturbances import COCKPIT, Change
+from training.study.windows import Windows, extract
 
 
 def under_changes(

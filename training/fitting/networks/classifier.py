@@ -11,7 +11,7 @@ from torch import nn
 
 from edge.arrays import Ints, Singles
 from edge.errors import InputError
-from training.networks.architectures import ARCHITECTURES
+from training.fitting.networks.architectures import ARCHITECTURES
 
 _BATCH = 32
 _LEARNING_RATE = 1e-3

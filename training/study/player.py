@@ -16,9 +16,9 @@ from edge.monitor import OPENING_SECONDS
 from edge.path import SignalPath, check_rate
 from edge.recordings import Recording
 from edge.spec import SignalSpec
-from training import disturbances
-from training.disturbances import Change
+from training.study import disturbances
 from training.study.blocks import BASELINE, Block
+from training.study.disturbances import Change
 
 # A span may overrun its file by this much, since people round.
 _OVERRUN_SECONDS = 0.5

@@ -7,8 +7,8 @@ import numpy as np
 from edge.arrays import Ints
 from edge.errors import InputError
 from training.recipe import Recipe
-from training.splits import LEAST_WINDOWS
-from training.windows import Windows
+from training.scoring.splits import LEAST_WINDOWS
+from training.study.windows import Windows
 
 SET_COLUMN = "set"
 _COPIES_PER_WINDOW = 0.5

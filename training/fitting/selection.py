@@ -11,7 +11,7 @@ from sklearn.metrics import mutual_info_score
 from sklearn.svm import LinearSVC
 
 from edge.arrays import Floats, Ints
-from training.splits import Folds
+from training.scoring.splits import Folds
 
 _BINS = 10
 

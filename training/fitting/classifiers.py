@@ -17,7 +17,7 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from edge.errors import InputError, require_extra
-from training.splits import Folds
+from training.scoring.splits import Folds
 
 _ALIKE = {"class_weight": "balanced", "random_state": 0}
 
@@ -123,7 +123,7 @@ def network(
     inner: Inner, architecture: str = "eegnet", width: float = 1.0, epochs: int = 15, least_steps: int = 400
 ) -> Any:
     require_extra("deep", "A neural network")
-    from training.networks.classifier import NetworkClassifier
+    from training.fitting.networks.classifier import NetworkClassifier
 
     return NetworkClassifier(architecture, inner.electrodes, width, epochs, least_steps)
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from edge import electrodes
-from training.splits import SHUFFLED, Split
+from training.scoring.splits import SHUFFLED, Split
 from training.study.blocks import BASELINE, Study
-from training.windows import Windows
+from training.study.windows import Windows
 
 MUSCLE_FROM_HZ = 30
 CLEANED_COLUMN = "cleaned"

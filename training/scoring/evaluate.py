@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from edge.errors import InputError
-from training.cautions import cautions
-from training.cockpit import under_changes
-from training.playback import Predictions, cross_validate
 from training.recipe import Recipe
-from training.scores import Tally, summarise
-from training.splits import SHUFFLED, Split
+from training.scoring.cautions import cautions
+from training.scoring.cockpit import under_changes
+from training.scoring.playback import Predictions, cross_validate
+from training.scoring.scores import Tally, summarise
+from training.scoring.splits import SHUFFLED, Split
 from training.study.blocks import read_study
-from training.windows import Windows, choose_channels, extract
+from training.study.windows import Windows, choose_channels, extract
 
 
 class Result(dict[str, Any]):

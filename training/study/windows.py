@@ -11,10 +11,10 @@ from edge import electrodes
 from edge.arrays import Floats, Ints, Mask, Singles
 from edge.errors import InputError
 from edge.spec import Feature, SignalSpec
-from training.disturbances import Change
 from training.parallel import each
-from training.player import Part, play_session
 from training.study.blocks import Study
+from training.study.disturbances import Change
+from training.study.player import Part, play_session
 
 # A study needs no more random disturbances than this in all, so in a large one each session gets fewer copies.
 _MOST_DISTURBANCES = 480

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from edge.arrays import Floats, Mask
-from training.windows import Windows
+from training.study.windows import Windows
 
 FALSE_DISCOVERY_RATE = 0.05
 

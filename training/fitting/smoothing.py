@@ -5,7 +5,7 @@ from scipy import optimize, special
 
 from edge.arrays import Floats, Ints, Mask, Singles
 from edge.stages.smooth import RESPONSE_SECONDS, Smoother
-from training.windows import Windows
+from training.study.windows import Windows
 
 _SHARPNESS_RANGE = (0.1, 100.0)
 # The share of labels that is taken to be wrong, so that a small, easy study cannot earn certainty.

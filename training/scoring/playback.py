@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.arrays import Floats, Ints, Mask, Singles
-from training.fit import Fitted, fit
+from training.fitting.fit import Fitted, fit
+from training.fitting.smoothing import play
 from training.parallel import each
 from training.recipe import Recipe
-from training.smoothing import play
-from training.splits import SHUFFLED, Split
-from training.windows import Windows
+from training.scoring.splits import SHUFFLED, Split
+from training.study.windows import Windows
 
 
 @dataclass(frozen=True)

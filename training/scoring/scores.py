@@ -7,8 +7,8 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from edge.arrays import Floats, Ints, Mask
-from training.playback import Predictions
-from training.windows import Windows
+from training.scoring.playback import Predictions
+from training.study.windows import Windows
 
 _RESAMPLES = 2000
 _CALIBRATION_BINS = 10

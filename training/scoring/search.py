@@ -12,15 +12,15 @@ from edge import electrodes
 from edge.arrays import Floats, Ints, Mask
 from edge.errors import InputError
 from edge.spec import Feature, SignalSpec
-from training.cautions import MUSCLE_FROM_HZ, cautions
-from training.evaluate import Result
-from training.fit import fit
+from training.fitting.fit import fit
+from training.fitting.smoothing import play
 from training.parallel import each
 from training.recipe import Recipe
-from training.scores import Tally
-from training.smoothing import play
-from training.splits import SHUFFLED, Split, inner_folds
-from training.windows import Windows
+from training.scoring.cautions import MUSCLE_FROM_HZ, cautions
+from training.scoring.evaluate import Result
+from training.scoring.scores import Tally
+from training.scoring.splits import SHUFFLED, Split, inner_folds
+from training.study.windows import Windows
 
 _SEPARABLE = {"power", "spectrum", "statistics", "entropy"}
 _SEARCH_WINDOWS = 12_000

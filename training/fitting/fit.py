@@ -19,12 +19,12 @@ from edge.features import slope
 from edge.spec import SignalSpec
 from edge.stages import repair
 from export.leaning import Leaning
-from training import classifiers, selection
-from training.lessons import lessons
+from training.fitting import classifiers, selection
+from training.fitting.lessons import lessons
+from training.fitting.smoothing import earned_sharpness, play
 from training.recipe import Recipe
-from training.smoothing import earned_sharpness, play
-from training.splits import LEAST_WINDOWS, inner_folds
-from training.windows import Windows
+from training.scoring.splits import LEAST_WINDOWS, inner_folds
+from training.study.windows import Windows
 
 _SHARPNESS_FOLDS = 4
 _THREADS = ThreadpoolController()

@@ -11,14 +11,14 @@ from scipy import stats
 from edge import timing
 from edge.errors import InputError
 from edge.model import Model
-from training import classifiers
-from training.evaluate import Result, prepare, score
-from training.fit import fit
+from training.fitting import classifiers
+from training.fitting.fit import fit
 from training.recipe import Recipe, check_choice, load_recipe
-from training.scores import Tally
-from training.splits import make_split
+from training.scoring.evaluate import Result, prepare, score
+from training.scoring.scores import Tally
+from training.scoring.splits import make_split
+from training.study.windows import Windows
 from training.train import export
-from training.windows import Windows
 
 
 def contenders(recipes: Sequence[str], names: Sequence[str]) -> list[Recipe]:

@@ -9,7 +9,7 @@ from edge.arrays import Ints, Mask
 from edge.errors import InputError
 from edge.files.tables import column_name
 from training.study.blocks import BASELINE
-from training.windows import Windows
+from training.study.windows import Windows
 
 SHUFFLED = "shuffled"
 # Up to this many groups are held out one at a time. Beyond it they share folds, so that cost stays linear.
