@@ -2,18 +2,21 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from edge.errors import InputError
 
 
-def check_writable(path: Path, suffix: str = "") -> None:
-    """Refuse a hopeless destination before the work that would fill it."""
+def check_writable(path: Path, suffix: str = "", inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse a hopeless destination before the work that would fill it, and one that is among the `inputs`."""
     check_folder(path.parent)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    for source in inputs:
+        if source and path.exists() and Path(source).exists() and path.samefile(source):
+            raise InputError(f"{path} is an input of this command, so it is not overwritten. Choose another name.")
     if suffix and path.suffix.lower() != suffix and path.exists():
         raise InputError(f"{path} exists and is no {suffix} file, so it is not overwritten. End the name in {suffix}.")
 

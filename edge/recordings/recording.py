@@ -49,6 +49,12 @@ class Recording:
     """The settings of the run, in a recording that pilotload made."""
     reference: str = ""
     """What the electrodes were measured against, such as `ears`, `average` or `Pz`. Empty if the file does not say."""
+    stamps: Floats | None = None
+    """(2, point): seconds by sample count, and the seconds since `start` that a clock showed at those samples.
+
+    A board misses its nominal rate by seconds an hour, and these say by how much. Both rows rise, and the jitter of
+    arrival is smoothed out. None if the file has no clock of its own.
+    """
 
     @property
     def duration(self) -> float:
