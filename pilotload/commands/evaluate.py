@@ -4,7 +4,8 @@ from typer import Option
 
 from pilotload import studies
 from pilotload.commands import options
-from pilotload.commands.printing import cockpit_rows, print_json, print_table, print_warnings, score_rows
+from pilotload.commands.printing import cockpit_rows, print_json, print_table, print_warnings
+from pilotload.score_rows import score_rows
 
 
 def evaluate(

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from pilotload.score_rows import score_rows as score_rows
+
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
@@ -22,23 +24,6 @@ def print_warnings(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
     for warning in warnings:
         print(f"Caution: {warning}", file=sys.stderr)
-
-
-def score_rows(score: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The headline of an evaluation, or of the score that a model carries."""
-    if "balanced_accuracy" not in score:
-        return [("Score", "none")]
-    interval = " (95% interval {:.2f} to {:.2f})".format(*score["interval"]) if score["interval"] else ""
-    held_out = "shuffled windows (LEAKY)" if score["split"] == "shuffled" else f"by {score['split']}"
-    rows = [
-        ("Held out", held_out + f", in {score['folds']} folds" * (score["folds"] > 1)),
-        ("Balanced accuracy", f"{score['balanced_accuracy']:.3f}{interval}"),
-        ("Chance", f"{score['chance']:.3f}"),
-        ("Coverage", f"{score['coverage']:.1%}"),
-    ]
-    if score["uncalibrated"] is not None:
-        rows.append(("Without calibration", f"{score['uncalibrated']:.3f}"))
-    return rows
 
 
 def cockpit_rows(changes: Sequence[Mapping[str, Any]]) -> list[tuple[str, ...]]:

@@ -16,7 +16,15 @@ ALIASES = {
     **dict.fromkeys(("time", "offset"), "start"),
     **dict.fromkeys(("workload", "label", "workload level"), "level"),
 }
+_READ = ("maneuver", "start", "end", "duration", "level")
 Reading = Callable[[Row, str], float]
+
+
+class SheetRow(Row):
+    @property
+    def extra(self) -> dict[str, str]:
+        """The filled cells of the sheet's other columns, such as a rating and notes."""
+        return {name: cell for name, cell in self.cells.items() if cell and name not in _READ}
 
 
 class Sheet:
@@ -25,7 +33,7 @@ class Sheet:
         rows = read_table(path, ("maneuver", "start"), ALIASES)
         check_times_are_read(rows[0], ("start", "end", "duration"))
         # A maneuver that was planned but not flown has no times.
-        self.rows = [row for row in rows if row["start"] or row["end"]]
+        self.rows = [SheetRow(**vars(row)) for row in rows if row["start"] or row["end"]]
         if not self.rows:
             raise InputError(f"{path} gives no maneuver a start. Fill in the column 'start'.")
 
@@ -35,7 +43,9 @@ class Sheet:
                 return row.parsed("start", lambda cell: nearest_moment(cell, near))
         raise InputError(f"{self.path} has no row named '{name}' to align on. Add one, or give --start.")
 
-    def maneuvers(self, duration: float, origin: Callable[[], datetime], times: str | None) -> list[tuple[Event, Row]]:
+    def maneuvers(
+        self, duration: float, origin: Callable[[], datetime], times: str | None
+    ) -> list[tuple[Event, SheetRow]]:
         """In seconds of the recording. `origin` gives the sheet's clock at its first sample, or says why it cannot."""
         if times not in (None, "clock", "offset"):
             raise InputError(f"--times is '{times}'. Give clock or offset.")
@@ -68,7 +78,9 @@ class Sheet:
         hours = [int(found[1]) for start in starts if (found := re.fullmatch(r"(\d+):[\d:.,]+", start))]
         return (":" in starts[0] or starts[0].endswith("m")) and all(0 < hour < 24 for hour in hours)
 
-    def _spans(self, read: Reading, duration: float, origin: Callable[[], datetime] | None) -> list[tuple[Event, Row]]:
+    def _spans(
+        self, read: Reading, duration: float, origin: Callable[[], datetime] | None
+    ) -> list[tuple[Event, SheetRow]]:
         rows = sorted(self.rows, key=lambda row: read(row, "start"))
         starts, spans = [read(row, "start") for row in rows], []
         for row, start, following in zip(rows, starts, [*starts[1:], None], strict=True):

@@ -1,0 +1,21 @@
+"""A score as rows of text, for the terminal and the pages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def score_rows(score: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The headline of an evaluation, or of the score that a model carries."""
+    if "balanced_accuracy" not in score:
+        return [("Score", "none")]
+    interval = " (95% interval {:.2f} to {:.2f})".format(*score["interval"]) if score["interval"] else ""
+    held_out = "shuffled windows (LEAKY)" if score["split"] == "shuffled" else f"by {score['split']}"
+    rows = [
+        ("Held out", held_out + f", in {score['folds']} folds" * (score["folds"] > 1)),
+        ("Balanced accuracy", f"{score['balanced_accuracy']:.3f}{interval}"),
+        ("Chance", f"{score['chance']:.3f}"),
+        ("Coverage", f"{score['coverage']:.1%}"),
+    ]
+    if score["uncalibrated"] is not None:
+        rows.append(("Without calibration", f"{score['uncalibrated']:.3f}"))
+    return rows
