@@ -3,7 +3,8 @@
 A format is one module, listed in `FORMATS`, with `recognises(head, path)` and `read(path)`.
 """
 
-import importlib
+import importlib.util
+import inspect
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +24,8 @@ FORMATS = (
     "formats.through_mne",
     "formats.openbci",
     "formats.enobio",
+    "formats.cyton_sd",
+    "formats.neurosity",
     "formats.delimited",
     "formats.brainflow_file",
 )
@@ -30,17 +33,19 @@ _USUAL_STEP = (0.05, 2000)
 _HEAD_BYTES = 65_536
 
 
-def read(path: str | Path, board: str | None = None) -> Recording:
+def read(path: str | Path, board: str | None = None, rate: float | None = None) -> Recording:
     """Read the EEG of a recording, in microvolts. `board` is for BrainFlow's own files, which do not name theirs."""
     path = Path(path)
     try:
         head = _head(path)
         for name in FORMATS:
+            if not importlib.util.find_spec(f"{__name__}.{name}"):
+                continue
             reader = importlib.import_module(f"{__name__}.{name}")
             if reader.recognises(head, path):
-                recording: Recording = (
-                    reader.read(path, board) if name == "formats.brainflow_file" else reader.read(path)
-                )
+                given = {"board": board, "rate": rate}
+                taken = inspect.signature(reader.read).parameters
+                recording: Recording = reader.read(path, **{k: v for k, v in given.items() if k in taken})
                 if not recording.data.size:
                     raise InputError(f"{path} holds no samples. Check that the recording was started.")
                 return _with_doubts(recording.with_clock_read().with_reference_read())
