@@ -2,23 +2,33 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from edge.errors import InputError
+from edge.files import kinds
 
 
-def check_writable(path: Path, suffix: str = "", inputs: Iterable[str | Path | None] = ()) -> None:
-    """Refuse a hopeless destination before the work that would fill it, and one that is among the `inputs`."""
+def check_writable(
+    path: Path, suffix: str = "", inputs: Iterable[str | Path | None] = (), columns: Sequence[str] = ()
+) -> None:
+    """Refuse a hopeless destination before the work that would fill it, and one that is among the `inputs`.
+
+    An existing file must be of the kind `suffix` in name and content, and a table must name the `columns`.
+    """
     check_folder(path.parent)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a device or a pipe. Give the name of a file.")
     for source in inputs:
         if source and path.exists() and Path(source).exists() and path.samefile(source):
             raise InputError(f"{path} is an input of this command, so it is not overwritten. Choose another name.")
     if suffix and path.suffix.lower() != suffix and path.exists():
         raise InputError(f"{path} exists and is no {suffix} file, so it is not overwritten. End the name in {suffix}.")
+    if suffix and path.exists() and not kinds.could_be(path, suffix, columns):
+        raise InputError(f"{path} holds something of another kind, so it is not overwritten. Choose another name.")
 
 
 def check_folder(folder: Path) -> None:

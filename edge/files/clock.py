@@ -8,6 +8,9 @@ _TIME = re.compile(
     r"\s*(z|(?:utc|gmt)?\s*[+-]\d\d?:?(?:\d\d)?|utc|gmt)?",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"(\d\d?)(\d\d)(\d\d)?(?![\d:.,])(.*)")
+_YEARS = range(1900, 2200)
+_LONGEST = 80
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
@@ -20,24 +23,32 @@ _DATE = re.compile(
 def zone(text: str) -> timezone:
     """`Z`, `UTC`, `-05:00` or `UTC+2`."""
     found = re.fullmatch(r"(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?", text.strip(), re.IGNORECASE)
-    if not found or int(found[2] or 0) > 14:
+    if not found or int(found[2] or 0) > 14 or int(found[3] or 0) > 59:
         raise ValueError("is no offset from UTC. Write one like -05:00")
     offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
     return timezone(-offset if found[1] == "-" else offset) if offset else UTC
 
 
-def time_of_day(text: str) -> time:
-    found = _TIME.fullmatch(text.strip())
+def time_of_day(text: str, *, compact: bool = False) -> time:
+    """With `compact`, also as pilots write it: 1501, 1501Z, 1501L or 150130."""
+    text = text.strip() if len(text) <= _LONGEST else ""
+    if compact:
+        text = re.sub(r"(?i)\s*(l|lt|local|hrs?|h)$", "", re.sub(r"(?i)zulu$", "Z", text))
+        if digits := _COMPACT.fullmatch(text):
+            text = ":".join(filter(None, digits.groups()[:3])) + digits[4]
+    found = _TIME.fullmatch(text)
     if not found or not (found[2] or found[5]) or (found[5] and not 1 <= int(found[1]) <= 12):
         raise ValueError("is no time of day. Write one like 14:05:30")
     hour = int(found[1]) % 12 + 12 * (found[5].lower() == "p") if found[5] else int(found[1])
+    if hour > 23 or int(found[2] or 0) > 59 or int(found[3] or 0) > 59:
+        raise ValueError("is no time of day. Write one like 14:05:30")
     microseconds = min(round(1e6 * float((found[4] or "0").replace(",", "."))), 999_999)
     return time(hour, int(found[2] or 0), int(found[3] or 0), microseconds, zone(found[6]) if found[6] else None)
 
 
 def moments(text: str) -> list[datetime]:
     """Every moment that a date with a time could mean: two for 01/02/2024, none for text that is no date."""
-    found = _DATE.fullmatch(text.strip())
+    found = _DATE.fullmatch(text.strip()) if len(text) <= _LONGEST else None
     if not found or not found[4]:
         return []
     a, b, c = found.groups()[:3]
@@ -49,7 +60,9 @@ def moments(text: str) -> list[datetime]:
             days.append(date(int(year) + 2000 * (len(year) == 2), number, int(day)))
         except ValueError:
             continue
-    return [datetime.combine(day, time_of_day(found[4])) for day in dict.fromkeys(days)]
+    if any(day.year not in _YEARS for day in days):
+        raise ValueError(f"is not in the years {_YEARS[0]} to {_YEARS[-1]}. Correct the date")
+    return [datetime.combine(day, time_of_day(found[4], compact=True)) for day in dict.fromkeys(days)]
 
 
 def from_unix(seconds: float) -> datetime | None:
@@ -59,5 +72,8 @@ def from_unix(seconds: float) -> datetime | None:
 
 def between(origin: datetime, first_seconds: float, last_seconds: float) -> str:
     """A range of time, for a message."""
-    first, last = (origin + timedelta(seconds=seconds) for seconds in (first_seconds, last_seconds))
+    try:
+        first, last = (origin + timedelta(seconds=seconds) for seconds in (first_seconds, last_seconds))
+    except (OverflowError, ValueError):
+        return f"{first_seconds:g} to {last_seconds:g} s after {origin:%Y-%m-%d %H:%M:%S}"
     return f"{first:%Y-%m-%d %H:%M:%S} to {last:%H:%M:%S %Z}".strip()

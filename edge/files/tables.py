@@ -5,13 +5,14 @@ import io
 import logging
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
 from edge.errors import InputError
-from edge.files import excel, text
+from edge.files import excel, text, units
 
 MAX_BYTES = 32 * 2**20
 TIME_ALIASES = {
@@ -19,10 +20,8 @@ TIME_ALIASES = {
     **dict.fromkeys(("end time", "stop", "stop time", "to", "finish"), "end"),
 }
 _HEADER_WITHIN_ROWS = 50
-_CLOCK_LIKE = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 # What other code pages, and damaged UTF-8, look like when they are read as Western European.
 _NOT_WESTERN = re.compile("[\x80-\uffff]{3}|[\xc2\xc3][\xa0-\xbf]|\ufffd")
-_WITH_UNIT = re.compile(r"(.*?\d)\s*(s|secs?|seconds?|mins?|minutes?)", re.IGNORECASE)
 
 Value = TypeVar("Value")
 Lines = list[tuple[int, list[str]]]
@@ -41,6 +40,8 @@ class Row:
     number: int
     cells: dict[str, str]
     decimal_comma: bool
+    units: dict[str, str] = field(default_factory=dict)
+    """What the headings of the columns of times say, as in `start (min)`."""
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -65,14 +66,7 @@ class Row:
 
     def seconds(self, column: str) -> float:
         """A length of time written as `90`, `90 s`, `1.5 min`, `1:30` or `0:01:30`."""
-        return self.parsed(column, self._seconds)
-
-    def _seconds(self, cell: str) -> float:
-        if clock := _CLOCK_LIKE.fullmatch(cell):
-            return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-        if unit := _WITH_UNIT.fullmatch(cell):
-            return text.number(unit[1], decimal_comma=self.decimal_comma) * (60 if unit[2][0] in "mM" else 1)
-        return text.number(cell, decimal_comma=self.decimal_comma)
+        return self.parsed(column, lambda cell: units.seconds(cell, decimal_comma=self.decimal_comma))
 
 
 def folded(name: str) -> str:
@@ -98,15 +92,28 @@ def check_times_are_read(row: Row, read: Sequence[str]) -> None:
             )
 
 
-def read_table(path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None) -> list[Row]:
-    """The rows under the first line that names every `required` column. `aliases` maps other names to ours."""
+def read_table(
+    path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None, timed: Sequence[str] = ()
+) -> list[Row]:
+    """The rows under the first line that names every `required` column. `aliases` maps other names to ours.
+
+    The heading of a `timed` column may give a unit.
+    """
     closest: list[str] = []
     for delimiter, lines in _readings(path):
         for position, (_, cells) in enumerate(lines[:_HEADER_WITHIN_ROWS]):
             names = [column_name(cell) for cell in cells]
-            names = [name if (known := (aliases or {}).get(name, name)) in names else known for name in names]
+            stated = {}
+            for place, cell in enumerate(cells if timed else ()):
+                bare, unit = units.split_heading(folded(cell))
+                if unit and (ours := (aliases or {}).get(column_name(bare), column_name(bare))) in timed:
+                    is_taken = ours != names[place] and ours in names
+                    names[place] = names[place] if is_taken else ours
+                    stated |= {} if is_taken else {ours: unit}
+            present = set(names)
+            names = [name if (known := (aliases or {}).get(name, name)) in present else known for name in names]
             if set(required) <= set(names):
-                return _rows(path, names, lines[position + 1 :], delimiter == ";")
+                return _rows(path, names, lines[position + 1 :], delimiter == ";", stated, cells)
             if len(set(required) & set(names)) > len(set(required) & set(closest)):
                 closest = names
     missing = ", ".join(name for name in required if name not in closest)
@@ -142,16 +149,18 @@ def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
         yield delimiter, [(number, cells) for number, cells in lines if any(cells)]
 
 
-def _rows(path: Path, names: list[str], lines: Lines, decimal_comma: bool) -> list[Row]:
-    for name in filter(None, names):
-        if names.count(name) > 1:
+def _rows(
+    path: Path, names: list[str], lines: Lines, decimal_comma: bool, stated: dict[str, str], header: list[str]
+) -> list[Row]:
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
             raise InputError(f"{path} has two columns named '{name}'. Rename or delete one.")
     rows = []
     for number, cells in lines:
-        row = Row(path, number, {n: c for n, c in zip(names, cells, strict=False) if n}, decimal_comma)
+        row = Row(path, number, {n: c for n, c in zip(names, cells, strict=False) if n}, decimal_comma, stated)
         if any(cells[len(names) :]):
             raise row.error("it has more cells than the header. Put quotes around any value that holds a comma.")
-        repeats_header = [column_name(cell) for cell in cells] == names
+        repeats_header = cells == header or [column_name(cell) for cell in cells] == names
         if not repeats_header and not (cells[0].startswith("#") and not any(cells[2:])):
             rows.append(row)
     if not rows:
