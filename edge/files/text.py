@@ -1,10 +1,13 @@
 """Text files as people save them: any usual encoding, line ending and decimal mark."""
 
 import codecs
+import logging
 import math
 import re
 from pathlib import Path
 from typing import TextIO
+
+from edge.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +20,10 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 WINDOWS_CODE_PAGE = "cp1252"
+# What other code pages, and damaged UTF-8, look like when they are read as Western European.
+_NOT_WESTERN = re.compile("[\x80-\uffff]{3}|[\xc2\xc3][\xa0-\xbf]|\ufffd|(?<![a-zA-Z])[\xc0-\xff]{2}(?![a-zA-Z])")
+_BLOCK_BYTES = 2**20
+log = logging.getLogger("pilotload")
 
 
 def encoding_of(head: bytes) -> str:
@@ -37,10 +44,32 @@ def decode(content: bytes) -> str:
     return content.decode(encoding_of(content), errors="replace")
 
 
+def check_western(decoded: str, path: Path, first_line: int = 1) -> None:
+    """Refuse text that was read as Western European for want of a mark, and is not."""
+    if odd := _NOT_WESTERN.search(decoded):
+        line = first_line + decoded.count("\n", 0, odd.start())
+        raise InputError(f"{path}, row {line}: the text is in an unknown code page. Save it as UTF-8.")
+
+
+def read(path: Path) -> str:
+    """A small file that a person wrote, such as a recipe. Text that would come out garbled is refused."""
+    content = path.read_bytes()
+    decoded = decode(content)
+    if encoding_of(content) == WINDOWS_CODE_PAGE:
+        check_western(decoded, path)
+        log.warning("%s is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8.", path)
+    return decoded
+
+
 def open_text(path: Path) -> TextIO:
-    """For a file too large to decode at once."""
+    """For a file too large to decode at once. Its first letter outside ASCII may come late."""
     with path.open("rb") as file:
-        return path.open(encoding=encoding_of(file.read(65_536)), errors="replace")
+        block = file.read(_BLOCK_BYTES)
+        encoding = encoding_of(block)
+        while encoding == "utf-8" and block.isascii() and (block := file.read(_BLOCK_BYTES)):
+            if not block.isascii() and encoding_of(b" " * 400 + block + file.read(4)) == WINDOWS_CODE_PAGE:
+                encoding = WINDOWS_CODE_PAGE
+    return path.open(encoding=encoding, errors="replace")
 
 
 def number(text: str, *, decimal_comma: bool = False) -> float:

@@ -1,6 +1,7 @@
 """Any BrainFlow board, by name."""
 
 import contextlib
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -45,8 +46,10 @@ class BrainFlowBoard:
         self.channels = wiring(self._board, channels, rows.names, len(rows.eeg))
         self.rate, self.has_motion = rows.rate, len(rows.motion) == 3
         self._rows = [*rows.eeg[: len(self.channels)], *rows.motion, rows.marker, rows.counter]
-        self._rule = rule_for(self._board)
+        self._rule = rule_for(device)
         self.counter_period = self._rule.period if self._rule else None
+        self.recorded = self._board == "playback_file"
+        self._unplayed = _playable_rows(self._parameters.file, device, rows.rows) if self.recorded else math.inf
         self._shim: Any = None
         self._claim: Any = None
 
@@ -77,10 +80,13 @@ class BrainFlowBoard:
             self._claim.close()
 
     def poll(self) -> Chunk:
+        if self._unplayed <= 0:  # BrainFlow only falls silent.
+            raise EOFError
         try:
             rows = self._shim.get_board_data()[self._rows]
         except BrainFlowError as error:
             raise ConnectionError(str(error)) from error
+        self._unplayed -= rows.shape[1]
         # BrainFlow says nothing when a port vanishes, and its reader then spins until it is released.
         if not rows.size and self._port and os.name == "posix" and not Path(self._port).exists():
             raise ConnectionError(f"{self._port} is gone")
@@ -97,6 +103,18 @@ class BrainFlowBoard:
                 shim.release_session()
         if self._claim is not None:
             self._claim.close()
+
+
+def _playable_rows(file: str, board: str, width: int) -> int:
+    """BrainFlow passes over lines of another width without a word."""
+    try:
+        with Path(file).open("rb") as lines:
+            count = sum(len(line.replace(b",", b" ").split()) == width for line in lines)
+    except OSError as error:
+        raise InputError(f"Cannot play '{file}': {error.strerror}. Name it with --option file=FILE.") from error
+    if not count:
+        raise InputError(f"{file} has no line with the {width} columns of {board}. Check master_board.")
+    return count
 
 
 def _parameters(port: str | None, options: Mapping[str, str]) -> Any:

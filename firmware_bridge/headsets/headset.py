@@ -23,7 +23,10 @@ class Headset(Protocol):
         """Start the stream, or raise InputError. May take seconds."""
 
     def poll(self) -> Chunk:
-        """Whatever has arrived, at once. Raises ConnectionError when the link is known to be gone."""
+        """Whatever has arrived, at once.
+
+        Raises ConnectionError when the link is known to be gone, and EOFError at the end of a file that it plays.
+        """
 
     def disconnect(self) -> None:
         """Never raises."""

@@ -38,13 +38,20 @@ class Watchdog:
         self._declared_lost = self._overdrawn = self._delivered = 0
         self._same_stream = True
         self._attempts = 0
+        self._ended = False
+        # To reconnect a file is to play it again.
+        self._reconnects = not getattr(headset, "recorded", False)
         if wait:
             self._reconnect()
         else:
             headset.connect()
         self._heard = self._connected = self._began = time.monotonic()
 
-    def read(self, wanted: int) -> Chunk:
+    def read(self, wanted: int) -> Chunk | None:
+        """None once a headset that plays a file has come to its end."""
+        return None if self._ended and not self._ready else self._read(wanted)
+
+    def _read(self, wanted: int) -> Chunk:
         if self._ready:
             return self._ready.popleft()
         quiet = time.monotonic() - self._heard
@@ -79,6 +86,8 @@ class Watchdog:
         if not self._connector:
             try:
                 return self._headset.poll()
+            except EOFError:
+                self._ended = True
             except ConnectionError as error:
                 log.warning("Lost %s: %s. Reconnecting.", self.name, error)
                 self._reconnect()
@@ -90,7 +99,7 @@ class Watchdog:
             return self._lost(0)
         if not self._declared_lost:
             log.warning("No signal from %s.", self.name)
-        if not self._connector and now - max(self._heard, self._connected) > _RECONNECT_SECONDS:
+        if self._reconnects and not self._connector and now - max(self._heard, self._connected) > _RECONNECT_SECONDS:
             self._reconnect()
         newly_lost = int((quiet - _LATE_SECONDS) * self.rate) - self._declared_lost
         self._declared_lost += newly_lost

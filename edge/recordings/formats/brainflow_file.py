@@ -30,7 +30,7 @@ def recognises(head: bytes, _: Path) -> bool:
     return first is not None and bool(_stamp_columns(lines.cells(first)))
 
 
-def read(path: Path, board: str | None) -> Recording:
+def read(path: Path, board: str | None = None, rate: float | None = None) -> Recording:
     head = columns.head_of(path)
     first = head.find(_is_sample) or 0
     sample = head.cells(first)
@@ -51,8 +51,9 @@ def read(path: Path, board: str | None) -> Recording:
     some = next(iter(fitting.values()))
     stamp_of = {rows.stamp for rows in fitting.values()}
     if len(fitting) > 1 and len(stamp_of) == 1:
-        rate = timeline.measured_rate(columns.load(path, first, head.delimiter, [some.stamp]).values[0])
-        fitting = {n: rows for n, rows in fitting.items() if rate and abs(math.log(rate / rows.rate)) < 0.4} or fitting
+        measured = timeline.measured_rate(columns.load(path, first, head.delimiter, [some.stamp]).values[0])
+        near = {n: rows for n, rows in fitting.items() if measured and abs(math.log(measured / rows.rate)) < 0.4}
+        fitting = near or fitting
     if len({rows._replace(motion=()) for rows in fitting.values()}) > 1:
         raise InputError(
             f"{path} does not say which board wrote it, and fits {', '.join(fitting)}. "
@@ -65,7 +66,7 @@ def read(path: Path, board: str | None) -> Recording:
     (counter, stamps), data, motion = np.split(table.values, [2, 2 + len(rows.eeg)])
     stored = Recording(
         data,
-        rows.rate,
+        rate or rows.rate,
         list(map(electrodes.tidy, rows.names)) or numbered(len(data)),
         start=clock.from_unix(stamps[0]),
         motion=motion if len(motion) == 3 else None,

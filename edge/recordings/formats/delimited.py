@@ -3,18 +3,19 @@
 import json
 import re
 from dataclasses import replace
+from datetime import datetime
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from edge import electrodes
-from edge.arrays import Floats
+from edge.arrays import Floats, Ints
 from edge.errors import InputError
 from edge.files import clock, text
 from edge.recordings import references
 from edge.recordings.counters import OPEN_ENDED, CounterRule
-from edge.recordings.parsing import columns, timeline
+from edge.recordings.parsing import columns, rates, timeline
 from edge.recordings.parsing.columns import Head
 from edge.recordings.parsing.signals import eeg_rows, microvolts_per
 from edge.recordings.recording import Event, Recording
@@ -25,6 +26,10 @@ _MOTION = re.compile(r"(?:mot\.)?acc(?:el|elerometer)?[ _.]?([xyz])")
 _UNIT = re.compile(r".*[(\[_ :=]([uµμmn]?V|(?:milli|micro|nano)?volts?)[)\]]?[\s,;]*", re.IGNORECASE)
 _NUMBERED = re.compile(r"eeg ?\d+")
 _REFERENCE = re.compile(r"\W*ref(?:erence)?(?:[ _](?:location|electrode|channel)s?)?\s*[:=,;\t](.*)", re.IGNORECASE)
+_STATED_RATE = re.compile(
+    r"sampl\w{0,9}[ _]?(?:rate|freq\w{0,9})(?:[ _]*\(?hz\)?)?\W*(?:eeg_)?(\d+(?:[.,]\d+)?)", re.IGNORECASE
+)
+_STATED_START = re.compile(r"\W{0,9}(?:start[ _]?)?(date|time)[ \"]*[=:,;\t][\s\"=,;]*(\d.*)", re.IGNORECASE)
 _DEVICES = {"Mind Monitor": "muse", "muse-lsl": "muse", "Unicorn": "unicorn"}
 _SHORT_NAMES = {"cnt": "counter", "valid": "validation indicator"}
 _UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
@@ -41,7 +46,7 @@ def recognises(head: bytes, _: Path) -> bool:
     return Head.of(head).find(_is_header) is not None
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, rate: float | None = None) -> Recording:
     head = columns.head_of(path)
     line = head.find(_is_header) or 0
     names = head.cells(line)
@@ -68,7 +73,13 @@ def read(path: Path) -> Recording:
         column_of, labels = dict(zip(wanted, values, strict=True)), [(int(rows[row]), label) for row, label in labels]
     stamps = None if time is None else _seconds(column_of[time], units[time].lower())
     notes = table.warnings
-    rate = _rate(path, kind, " ".join(head.lines[:line]), stamps)
+    given = rate
+    rate = given or _rate(path, kind, " ".join(head.lines[:line]), stamps)
+    lost_before = None
+    if stamps is not None and np.isfinite(stamps).all() and not extras:
+        known = bool(given) or kind != "CSV" or _STATED_RATE.search(" ".join(head.lines[:line])) is not None
+        rate, lost_before = _allowing_for_losses(stamps, rate, notes, known=known, given=bool(given))
+    start = table.first_time or (None if stamps is None else clock.from_unix(stamps[0]))
     data = values[: len(eeg)]
     above = next((text for text in head.lines[:line] if "unit" in text.lower() and _UNIT.fullmatch(text)), "")
     data *= _scales(path, [units[c] if _UNIT.fullmatch(units[c]) else above or units[c] for c in eeg], data)[:, None]
@@ -87,7 +98,7 @@ def read(path: Path) -> Recording:
         data,
         rate,
         channels,
-        start=table.first_time or (None if stamps is None else clock.from_unix(stamps[0])),
+        start=start or _stated_start(head, line, notes),
         motion=values[len(eeg) : len(eeg) + 3] if motion else None,
         format=kind,
         names_given=names_given,
@@ -95,7 +106,7 @@ def read(path: Path) -> Recording:
         warnings=notes,
         reference=_reference(kind, head.lines[:line], headings),
     )
-    recording = timeline.lay_out(path, stored, stamps, labels, counter, rule)
+    recording = timeline.lay_out(path, stored, stamps, labels, counter, rule, lost_before=lost_before)
     return _with_emotiv_markers(path, head, line, recording) if kind == "Emotiv CSV" else recording
 
 
@@ -131,13 +142,13 @@ def _eeg_columns(path: Path, head: Head, line: int, taken: set[int | None], kind
 
 def _seconds(stamps: Floats, name: str) -> Floats:
     found = _TIME.fullmatch(name)
-    if (found and found[2] == "ms") or stamps[0] > 1e11:
+    if (found and found[2] == "ms") or (stamps[:100] > 1e11).mean() > 0.5:
         return stamps / 1000
     return np.unwrap(stamps, period=86_400) if stamps[0] > 43_200 > stamps[-1] else stamps
 
 
 def _rate(path: Path, kind: str, preamble: str, stamps: Floats | None) -> float:
-    if stated := re.search(r"sampl\w*[ _]?(?:rate|freq\w*)\W*(?:eeg_)?(\d+(?:[.,]\d+)?)", preamble, re.IGNORECASE):
+    if stated := _STATED_RATE.search(preamble):
         rate = float(stated[1].replace(",", "" if re.fullmatch(r"\d,\d{3}", stated[1]) else "."))
         measured = rate if stamps is None else timeline.measured_rate(stamps[np.isfinite(stamps)])
         if not 0.8 * rate < measured < 1.25 * rate:
@@ -149,7 +160,10 @@ def _rate(path: Path, kind: str, preamble: str, stamps: Floats | None) -> float:
     if kind == "Unicorn":
         return 250.0
     if stamps is None:
-        raise InputError(f"{path} gives no rate. Add a column 'time' in seconds, or a first line '# sample rate: 250'.")
+        raise InputError(
+            f"{path} gives no rate. Add a column 'time' in seconds, or a first line '# sample rate: 250', "
+            "or give --rate."
+        )
     rate = timeline.likely_rate(path, stamps[np.isfinite(stamps)])
     if kind == "muse-lsl" and abs(rate / 256 - 1) < 0.1:
         return 256.0
@@ -166,6 +180,48 @@ def _rate(path: Path, kind: str, preamble: str, stamps: Floats | None) -> float:
             "column 'time (ms)'; if they are rounded, export them in full."
         )
     return rate
+
+
+def _allowing_for_losses(
+    stamps: Floats, rate: float, notes: list[str], *, known: bool, given: bool
+) -> tuple[float, Ints | None]:
+    """The rate, and the samples lost before each row where they are too many and too scattered to show as gaps."""
+    measured = timeline.measured_rate(stamps)
+    if not measured > 0 or (np.diff(stamps) < -1).any():
+        return rate, None
+    if known:
+        lossy = measured < 0.985 * rate and (given or rates.rate_of_whole_bursts(stamps, measured) == rate)
+        return rate, rates.lost_before(stamps, rate) if lossy else None
+    is_sample_clock = np.mean(abs(np.diff(stamps) * rate - 1) < 0.3) > 0.98
+    if rate in timeline.USUAL_RATES or is_sample_clock:
+        return rate, None
+    likelier = rates.rate_of_whole_bursts(stamps, measured)
+    notes.append(
+        f"The rate of {likelier or rate:g} Hz is a guess: {measured:.1f} rows a second arrived, unevenly, as when "
+        "samples are lost. Give the headset's rate with --rate, or in a first line '# sample rate: 250'."
+    )
+    return (likelier, rates.lost_before(stamps, likelier)) if likelier else (rate, None)
+
+
+def _stated_start(head: Head, line: int, notes: list[str]) -> datetime | None:
+    """From lines above the header, such as DSI-Streamer's `# Date =,3/23/2026` and `# Time =,10:00:00`."""
+    stated = {
+        found[1].lower(): found[2].strip(' ",;\t')
+        for above in head.lines[:line]
+        if (found := _STATED_START.match(above))
+    }
+    written = " ".join(stated[part] for part in ("date", "time") if part in stated)
+    if ":" not in written:
+        return None
+    try:
+        moments = clock.moments(written)
+    except ValueError:
+        moments = []
+    if len(moments) == 1:
+        return moments[0]
+    problem = "could be day first or month first" if moments else "is no date and time"
+    notes.append(f"Its start, '{written[:40]}', {problem}, and is left out. Write the date as 2024-02-01.")
+    return None
 
 
 def _scales(path: Path, names: list[str], data: Floats) -> Floats:

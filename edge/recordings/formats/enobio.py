@@ -35,7 +35,7 @@ def _beside(path: Path, suffix: str) -> Path | None:
     )
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, rate: float | None = None) -> Recording:
     with path.open("rb") as file:
         given_info = _is_info(file.read(2000))
     easy, info_path = (_beside(path, ".easy"), path) if given_info else (path, _beside(path, ".info"))
@@ -66,7 +66,7 @@ def read(path: Path) -> Recording:
         notes.append(f"Its .info counts {records} samples, but it holds {data.shape[1]}.")
     stored = Recording(
         data,
-        float(stated("EEG sampling rate") or timeline.likely_rate(easy, stamps[0] / 1000)),
+        float(rate or stated("EEG sampling rate") or timeline.likely_rate(easy, stamps[0] / 1000)),
         [electrodes.tidy(labels[column]) for column in eeg],
         start=clock.from_unix(stamps[0, 0] / 1000),
         motion=accelerations / _MM_PER_S2_IN_G if motion else None,

@@ -27,17 +27,19 @@ class _Layout(NamedTuple):
 
 
 def recognises(head: bytes, _: Path) -> bool:
-    return any(re.match(r'"?%\s*openbci', line, re.IGNORECASE) for line in Head.of(head).lines[:10])
+    lines = Head.of(head)
+    titled = any(re.match(r'"?%\s*openbci', line, re.IGNORECASE) for line in lines.lines[:10])
+    return titled or lines.find(lambda cells: cells[0] == "sample index" and "exg channel 0" in cells) is not None
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, rate: float | None = None) -> Recording:
     head = columns.head_of(path)
     first = head.find(lambda cells: len(cells) > 4 and all(map(columns.is_number, cells[:5])))
     if first is None:
         raise InputError(f"{path} holds no samples. Check that the recording was started.")
     comments, sample = " ".join(head.lines[:first]), head.cells(first)
-    if not (rate := re.search(r"sample rate\s*=\s*(\d+(?:[.,]\d+)?)", comments, re.IGNORECASE)):
-        raise InputError(f"{path} has lost its line '%Sample Rate = 250 Hz'. Put it back, with the board's rate.")
+    if not rate and (stated := re.search(r"sample rate\s*=\s*(\d+(?:[.,]\d+)?)", comments, re.IGNORECASE)):
+        rate = float(stated[1].replace(",", "."))
     named = head.find(lambda cells: cells[0] == "sample index")
     layout = _by_position(comments, sample) if named is None else _by_name(head.cells(named))
     table = columns.load(path, first, head.delimiter, [0, *layout.eeg, *layout.motion, *layout.stamp], layout.markers)
@@ -48,7 +50,7 @@ def read(path: Path) -> Recording:
         seconds = np.unwrap(seconds, period=86_400) if seconds[0] < 86_400 else seconds
     stored = Recording(
         data,
-        float(rate[1].replace(",", ".")),
+        rate or _board_rate(path, seconds, len(data), table.warnings),
         list(DEFAULT_WIRING[: len(data)]) if len(data) in (8, 16) else numbered(len(data)),
         start=None if seconds is None else _start(path, seconds[0], sample),
         motion=motion if len(motion) == 3 and abs(np.nan_to_num(motion)).max() <= 16 else None,  # Or analog inputs.
@@ -57,6 +59,17 @@ def read(path: Path) -> Recording:
         warnings=table.warnings,
     )
     return timeline.lay_out(path, stored, seconds, table.labels, counter[0], _rule(counter[0], len(data)))
+
+
+def _board_rate(path: Path, seconds: Floats | None, electrodes: int, notes: list[str]) -> float:
+    """Where the `%` lines are gone: of the rates that such a board has, the one that the stamps point to."""
+    measured = 0.0 if seconds is None else timeline.measured_rate(seconds[np.isfinite(seconds)])
+    possible = (200, 400, 800, 1600) if electrodes == 4 else (125, 250, 500, 1000, 2000)
+    rate = next((rate for rate in possible if 0.8 < measured / rate < 1.2), None)
+    if rate is None:
+        raise InputError(f"{path} has lost its line '%Sample Rate = 250 Hz'. Put it back, or give --rate.")
+    notes.append(f"It has lost its line '%Sample Rate', so {rate} Hz is taken from its time stamps.")
+    return float(rate)
 
 
 def _by_name(names: list[str]) -> _Layout:

@@ -1,5 +1,6 @@
 """Long columns of numbers from delimited text, in time and memory that grow linearly."""
 
+import contextlib
 import csv
 import math
 import re
@@ -53,9 +54,10 @@ def head_of(path: Path) -> Head:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
-    )
+    cells = line.split(delimiter)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):  # Such a line is no CSV, and its cells are refused one by one.
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
@@ -99,6 +101,8 @@ def _batches(path: Path, first_line: int, delimiter: str, warnings: list[str]) -
         while lines := list(islice(source, _BATCH_LINES)):
             if max(map(len, lines)) == _LONGEST_LINE:
                 raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters. Give each sample a row.")
+            if file.encoding == text.WINDOWS_CODE_PAGE:
+                text.check_western("".join(lines), path, start + 1)
             before = lines[-2] if len(lines) > 1 else before
             if not lines[-1].endswith("\n") and lines[-1].count(delimiter) < before.count(delimiter):
                 warnings.append("The last line is cut off, and is left out.")
@@ -132,6 +136,8 @@ class _Reader:
         values = np.loadtxt(
             lines, delimiter=self._delimiter, usecols=self._numeric + self._markers, ndmin=2, comments=None
         )
+        if np.isinf(values).any():
+            raise ValueError
         marks = values[:, len(self._numeric) :]
         self.columns.labels += [(rows_so_far + int(i), f"{marks[i, j]:.10g}") for i, j in np.argwhere(abs(marks) > 0)]
         return values[:, : len(self._numeric)]
@@ -154,10 +160,14 @@ class _Reader:
 
     def _value(self, cell: str) -> float:
         try:
-            return float(cell)
+            value = float(cell)
         except ValueError:
             if cell.lower() in _MISSING:
                 return math.nan
+        else:
+            if math.isinf(value):
+                raise ValueError("is not a finite number. Correct it, or leave the cell empty")
+            return value
         if ":" not in cell:
             return text.number(cell, decimal_comma=self._delimiter != ",")
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,16 @@ _LEAST_GAP_SECONDS = 0.03
 _DRIFT_SECONDS = 2.0
 _LOOK_SECONDS = 2.0
 _RATE_TOLERANCE = 0.01
+# A lag that falls by this much within one look is a backlog that is still draining.
+_DRAINING_SECONDS = 0.03
+_LONGEST_DRAIN_LOOKS = 60
+_SMOOTHING_SECONDS = 10.0
+_SET_BACK_SECONDS = 0.25
+# How far a board's rate may stray from its own average, as a share.
+_RATE_WANDER = 0.002
+# Gaps take memory as samples do, so a small file may not ask for much of it.
+_FREE_GAP_VALUES = 2**25
+_MOST_LOST_PER_ROW = 10
 
 
 def measured_rate(stamps: Floats) -> float:
@@ -65,6 +76,34 @@ def likely_rate(path: Path, stamps: Floats) -> float:
     return float(nearest) if abs(rate / nearest - 1) < (1e-4 if exact else _RATE_TOLERANCE) else round(rate, 3)
 
 
+def smoothed_stamps(counted: Floats, shown: Floats) -> Floats | None:
+    """`Recording.stamps`, from rising seconds by sample count and the seconds that a clock showed on their arrival.
+
+    No sample arrives early, so the least lag in each stretch is the true one, whatever bursts and stalls add.
+    Where the clock is set back, time runs on as it did before. A lasting step forward is followed.
+    """
+    known = np.isfinite(counted) & np.isfinite(shown)
+    counted, shown = counted[known], shown[known]
+    if len(counted) < 2 or counted[-1] <= counted[0]:
+        return None
+    shown[1:-1] = np.median([shown[:-2], shown[1:-1], shown[2:]], axis=0)  # One wild stamp is no setting of the clock.
+    lag = shown - counted
+    lag[1:] -= np.cumsum(np.where(np.diff(shown) < -_SET_BACK_SECONDS, np.diff(lag), 0))
+    stretches = max(1, (counted[-1] - counted[0]) // _SMOOTHING_SECONDS)
+    stretch = np.minimum((counted - counted[0]) / (counted[-1] - counted[0]) * stretches // 1, stretches - 1)
+    edges = [0, *(np.flatnonzero(np.diff(stretch)) + 1).tolist(), len(lag)]
+    promptest = [first + int(lag[first:end].argmin()) for first, end in pairwise(edges)]
+    times, least = counted[promptest], lag[promptest]
+    slope = float(np.median(np.diff(least) / np.diff(times))) if len(times) > 3 else 0.0
+    # A backlog can outlast a stretch. It shows as a lag that later falls faster than any board drifts.
+    fastest_fall = (min(slope, 0.0) - _RATE_WANDER) * times
+    least = np.minimum.accumulate((least - fastest_fall)[::-1])[::-1] + fastest_fall
+    points = np.unique([counted[0], *times, counted[-1]])
+    on_clock = points + np.interp(points, times, least) + slope * (points - points.clip(times[0], times[-1]))
+    rising = np.append(True, on_clock[1:] > np.maximum.accumulate(on_clock)[:-1])
+    return np.array([points[rising], on_clock[rising]]) if rising.sum() > 1 else None
+
+
 def lay_out(
     path: Path,
     stored: Recording,
@@ -73,17 +112,25 @@ def lay_out(
     counter: Floats | None = None,
     rule: CounterRule | None = None,
     timed: Sequence[tuple[float, str]] = (),
+    *,
+    lost_before: Ints | None = None,
 ) -> Recording:
-    """`stored` with its gaps opened, and with `labels` (row, text) and `timed` (stamp, text) added as events."""
+    """`stored` with its gaps opened, and with `labels` (row, text) and `timed` (stamp, text) added as events.
+
+    `lost_before` gives the samples missing before each row, where the caller knows better than counter and stamps.
+    """
     rate, rows, notes = stored.rate, stored.data.shape[1], list(stored.warnings)
     limits.check_size(path, len(stored.data), rows, rate)
     if stamps is not None and not np.isfinite(stamps).all():
         known = np.flatnonzero(np.isfinite(stamps))
         stamps = np.interp(np.arange(rows), known, stamps[known]) if len(known) > 1 else None
     skipped = _skipped(counter, rule) if counter is not None and rule else np.zeros(rows, np.int64)
-    if stamps is not None:
+    if lost_before is not None:
+        skipped = lost_before
+    elif stamps is not None:
         skipped = _reconciled(stamps, skipped, rate, rule.period if rule else None, notes)
     limits.check_size(path, len(stored.data), rows + float(skipped.sum(dtype=float)), rate)
+    _check_gaps(path, stored, skipped)
     places = np.arange(rows) + np.cumsum(skipped)
     if skipped.any():
         notes.append(
@@ -95,7 +142,7 @@ def lay_out(
         if abs(drift) > _DRIFT_SECONDS:
             notes.append(
                 f"At {rate:g} Hz the samples span {abs(drift):,.1f} s {'less' if drift > 0 else 'more'} than their "
-                "time stamps do. Alignment with a log or a sheet is off by up to that much."
+                "time stamps do. A log or a sheet is aligned by the stamps."
             )
 
     def spread(values: Floats) -> Floats:
@@ -111,14 +158,28 @@ def lay_out(
         times = np.interp(moments, rising, places / rate) + moments - moments.clip(rising[0], rising[-1])
         events += [Event(float(t), label) for t, (_, label) in zip(times, timed, strict=True)]
     motion = None if stored.motion is None else spread(stored.motion)
+    smoothed = stored.stamps
+    if smoothed is None and stamps is not None:
+        smoothed = smoothed_stamps(places / rate, stamps - stamps[0])
     return replace(
         stored,
+        stamps=smoothed,
         data=spread(stored.data),
         motion=motion,
         events=[*stored.events, *events],
         lost=int(skipped.sum()),
         warnings=notes,
     )
+
+
+def _check_gaps(path: Path, stored: Recording, skipped: Ints) -> None:
+    electrodes, rows = stored.data.shape
+    lost = int(skipped.sum())
+    if lost * electrodes > _FREE_GAP_VALUES and lost > _MOST_LOST_PER_ROW * rows:
+        raise InputError(
+            f"{path} holds {rows / stored.rate:,.0f} s of samples and {lost / stored.rate / 3600:,.1f} hours of gaps, "
+            f"the longest after sample {skipped.argmax():,}. Split it there, or correct its times if the clock was set."
+        )
 
 
 def _skipped(counter: Floats, rule: CounterRule) -> Ints:
@@ -142,6 +203,17 @@ def _wander(lag: Floats, rate: float) -> float:
     )
 
 
+def _settled(lag: Floats, look: int) -> float:
+    """The lag once a backlog has drained, however long that takes."""
+    least = float(lag[:look].min())
+    for first in range(look, min(len(lag), _LONGEST_DRAIN_LOOKS * look), look):
+        later = lag[first - 1 : first + look]
+        if later.min() > least - _DRAINING_SECONDS:
+            break
+        least = float(later.min())
+    return least
+
+
 def _reconciled(stamps: Floats, counted: Ints, rate: float, period: int | None, notes: list[str]) -> Ints:
     """A counter knows short gaps best. A long one must also show as a lasting step in the stamps' lag."""
     lag = stamps - np.arange(len(stamps)) / rate
@@ -152,10 +224,12 @@ def _reconciled(stamps: Floats, counted: Ints, rate: float, period: int | None, 
     skipped = np.where(counted <= short, counted, 0)
     lag -= np.cumsum(skipped) / rate
     wander = _WANDER_SECONDS if period else _wander(lag, rate)
+    set_back = np.append(np.flatnonzero(np.diff(stamps) < -1) + 1, len(lag))
     since = restarts = setbacks = 0
     for row in np.flatnonzero((abs(steps) > wander) | (counted > short)).tolist():
         # The last sample of a burst arrives on time, so the least lag nearby is the true one.
-        missing = (lag[row : row + look].min() - lag[max(since, row - look) : row].min()) * rate
+        until = max(row + look, set_back[np.searchsorted(set_back, row, "right")])
+        missing = (_settled(lag[row:until], look) - lag[max(since, row - look) : row].min()) * rate
         if missing > wander * rate:
             by_counter = counted[row] + ((period and round((missing - counted[row]) / period) * period) or 0)
             skipped[row] = (
@@ -164,7 +238,7 @@ def _reconciled(stamps: Floats, counted: Ints, rate: float, period: int | None, 
             since = row
         else:
             restarts += counted[row] > short
-            setbacks += steps[row] < -1
+            setbacks += stamps[row] - stamps[row - 1] < -1
     if restarts:
         notes.append(f"Jumps of the packet counter with no gap in the clock, as when a stream restarts: {restarts}.")
     if setbacks:

@@ -17,9 +17,14 @@ from edge.files import clock, text
 from edge.recordings.parsing.columns import split
 
 MAX_BYTES = 256 * 2**20
+_DATE_COLUMN = re.compile("lcl date|utc date", re.IGNORECASE)
 _GZIP = b"\x1f\x8b"
 _LONGEST_BRIDGED_SECONDS = 10
-# A longer step is the avionics setting their clock from GPS, not time passing.
+# Rows are written about once a second, and their times step by 0 to 3 s.
+_LONGEST_USUAL_STEP_SECONDS = 3
+# The clock is set from GPS within this many rows of the first fix.
+_SETTING_ROWS = 30
+# After that, a longer step parts two flights.
 _CLOCK_STEP_SECONDS = 3600
 _MAX_SECONDS = 48 * 3600
 # Each trace, and the columns that can give it, best first.
@@ -68,7 +73,7 @@ def _content(path: Path, most: int) -> bytes:
 
 
 def recognises(path: Path) -> bool:
-    return bool(re.search("#airframe_info|lcl date", text.decode(_content(path, 8192)), re.IGNORECASE))
+    return bool(re.search("#airframe_info|lcl date|utc date", text.decode(_content(path, 8192)), re.IGNORECASE))
 
 
 def read_log(path: Path) -> FlightLog:
@@ -77,22 +82,25 @@ def read_log(path: Path) -> FlightLog:
     if not content.strip(b"\0 \r\n"):
         raise InputError(f"{path} is empty, as when the avionics were switched off at once. Choose another log.")
     lines = text.decode(content).replace("\0", "").splitlines()
-    at = next((n for n, line in enumerate(lines[:20]) if re.search("lcl date", line, re.IGNORECASE)), None)
+    # Long names with units may stand above the short names.
+    headers = [n for n, line in enumerate(lines[:20]) if _DATE_COLUMN.search(line)]
+    at = next((n for n in headers if re.search(r"(lcl|utc) date[\s\"]*[,;\t]", lines[n], re.IGNORECASE)), None)
     if at is None:
-        raise InputError(f"{path} is not a Garmin G1000 or G3X log: it has no column 'Lcl Date'. Check the file.")
+        raise InputError(f"{path} is not a Garmin log: it has no column 'Lcl Date' or 'UTC Date'. Check the file.")
     delimiter = max(",;\t", key=lines[at].count)
     names = [name.lower() for name in split(lines[at], delimiter)]
-    if missing := [name for name in ("lcl time", "utcofst", "ias") if name not in names]:
+    timing = ("lcl date", "lcl time", "utcofst") if "lcl date" in names else ("utc date", "utc time")
+    if missing := [name for name in (*timing, "ias") if name not in names]:
         raise InputError(f"{path} has no column {', '.join(missing)}. Use the log as the avionics wrote it.")
-    wanted = [
-        name for name in dict.fromkeys(sum(_TRACES.values(), ("lcl date", "lcl time", "utcofst"))) if name in names
-    ]
+    wanted = [name for name in dict.fromkeys(sum(_TRACES.values(), timing)) if name in names]
     places, cut = [names.index(name) for name in wanted], 0
     rows: list[tuple[Any, ...]] = []
     for number, line in enumerate(lines[at + 1 :], start=at + 2):
-        if line.count(delimiter) < len(names) - 1:
-            cut += bool(line.strip(f" {delimiter}"))
-        elif any(cells := split(line, delimiter)):
+        if line.lstrip(' "').startswith("#") or line in lines[: at + 1] or _DATE_COLUMN.search(line):
+            continue  # Some units write their header again.
+        if len(cells := split(line, delimiter)) < len(names):
+            cut += any(cells)
+        elif any(cells):
             rows.append((number, *(cells[place] for place in places)))
     notes = [f"{cut} cut-off line{'s are' if cut > 1 else ' is'} left out."] * bool(cut)
     dated = [row for row in rows if row[1] and row[2]]
@@ -100,9 +108,12 @@ def read_log(path: Path) -> FlightLog:
         raise InputError(f"{path} has no row with a date and time. Choose another log.")
     if len(dated) < len(rows):
         notes.append(f"{len(rows) - len(dated)} rows have no time.")
-    moments = [_moment(path, *row[:4]) for row in dated]
-    kept = _steady_rows(path, np.array([moment.timestamp() for moment in moments]), notes)
-    seconds = np.array([(moments[row] - moments[kept[0]]).total_seconds() for row in kept])
+    moments = [_moment(path, *row[: 1 + len(timing)]) for row in dated]
+    latitude = 1 + wanted.index("latitude") if "latitude" in wanted else None
+    first_fix = next((n for n, row in enumerate(dated) if latitude and abs(_number(path, row, latitude)) > 0), None)
+    unix = _on_the_set_clock(np.array([moment.timestamp() for moment in moments]), first_fix, notes)
+    kept = _steady_rows(path, unix, notes)
+    seconds = unix[kept] - unix[kept[0]]
     traces = {}
     for trace, sources in _TRACES.items():
         columns = (
@@ -112,11 +123,14 @@ def read_log(path: Path) -> FlightLog:
     if not np.isfinite(traces["latitude"]).any():
         notes.append("There is no GPS fix, so the clock may be wrong.")
     aircraft = re.search(r'(?:airframe_name|aircraft_ident)="+([^"]+)', " ".join(lines[:at]), re.IGNORECASE)
-    start = moments[kept[0]].astimezone(moments[kept[len(kept) // 2]].tzinfo)
+    try:
+        start = datetime.fromtimestamp(unix[kept[0]], moments[kept[len(kept) // 2]].tzinfo)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path} has an impossible date. Use the log as the avionics wrote it.") from error
     return FlightLog(path.name, aircraft[1] if aircraft else "", start, len(rows), notes, **traces)
 
 
-def _moment(path: Path, number: int, date: str, time: str, offset: str) -> datetime:
+def _moment(path: Path, number: int, date: str, time: str, offset: str = "") -> datetime:
     try:
         zone: timezone = clock.zone(offset) if offset else UTC
         try:
@@ -136,6 +150,33 @@ def _number(path: Path, row: tuple[object, ...], column: int) -> float:
         return text.number(str(row[column]), decimal_comma=True) if row[column] else math.nan
     except ValueError as error:
         raise InputError(f"{path}, row {row[0]}: '{row[column]}' {error}.") from error
+
+
+def _on_the_set_clock(seconds: Floats, first_fix: int | None, notes: list[str]) -> Floats:
+    """Times from before the clock was set, moved to the clock as it was set.
+
+    Once there is a fix, a step forward is a hole in the log.
+    """
+    seconds = seconds.copy()
+    if len(seconds) > 2:  # One wild time between two sound ones is no setting of the clock.
+        between = np.median([seconds[:-2], seconds[1:-1], seconds[2:]], axis=0)
+        wild = (abs(seconds[1:-1] - between) > _LONGEST_USUAL_STEP_SECONDS) & (abs(seconds[2:] - seconds[:-2]) < 7)
+        seconds[1:-1][wild] = between[wild]
+    steps = np.diff(seconds)
+    if first_fix is None:
+        forward, unset = steps > _CLOCK_STEP_SECONDS, np.ones(len(steps), bool)
+    else:
+        unset = np.arange(len(steps)) < (first_fix + _SETTING_ROWS if first_fix else 0)
+        forward = unset & (steps > _LONGEST_USUAL_STEP_SECONDS)
+    back = (steps < -1) & (unset | (steps > -_CLOCK_STEP_SECONDS))
+    settings = np.where(forward | back, steps - 1, 0)
+    if settings.any():
+        seconds[:-1] += np.cumsum(settings[::-1])[::-1]
+        notes.append(
+            f"The clock was set {'forward' if settings.sum() > 0 else 'back'} by {abs(settings.sum()):,.0f} s "
+            "during the log. Earlier rows are moved to the clock as it was set."
+        )
+    return seconds
 
 
 def _steady_rows(path: Path, seconds: Floats, notes: list[str]) -> list[int]:
