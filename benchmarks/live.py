@@ -17,6 +17,7 @@ from typing import Any
 from playwright.sync_api import sync_playwright
 
 from benchmarks import common
+from benchmarks.browser import QUIET
 from benchmarks.common import LOOPBACK_LSL
 from firmware_bridge import liblsl
 from pilotload.latency.end_to_end import Rig
@@ -36,10 +37,9 @@ def consumers(folder: Path) -> Iterator[list[str]]:
     done = threading.Event()
 
     def watch() -> None:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
         with (
             sync_playwright() as playwright,
-            playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet) as browser,
+            playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET) as browser,
         ):
             page = browser.new_page()
             page.goto(f"http://127.0.0.1:{port}/")

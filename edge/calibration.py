@@ -8,6 +8,7 @@ import base64
 import json
 from collections import Counter, deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import cycle
 from pathlib import Path
@@ -36,6 +37,18 @@ _REMEDY = "Take a new calibration with this model."
 
 def _filtering(spec: SignalSpec) -> dict[str, float]:
     return {"rate_hz": spec.rate_hz, "highpass_hz": spec.highpass_hz, "top_hz": spec.top_hz}
+
+
+def is_calibration(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return b'"pilotload_calibration"' in file.read(64)
+    return False
+
+
+def check_destination(path: Path) -> None:
+    atomic.check_writable(path)
+    if path.exists() and path.stat().st_size and not is_calibration(path):
+        raise InputError(f"{path} exists and is not a calibration. Give another name.")
 
 
 @dataclass(frozen=True)
@@ -100,9 +113,13 @@ class Calibration:
         without = tuple(stored.get("without", ()))
         if without and not set(without) < set(channels):
             raise ValueError("it lacks electrodes that it does not list, or all of them")
-        return cls(channels, dict(stored["filtering"]), stretches, without)
+        filtering = {name: float(stored["filtering"][name]) for name in ("rate_hz", "highpass_hz", "top_hz")}
+        if not all(isinstance(name, str) for name in channels) or not 1 <= filtering["rate_hz"] < 1e6:
+            raise ValueError("its electrodes or its rate are impossible")
+        return cls(channels, dict(stored["filtering"]) | filtering, stretches, without)
 
     def save(self, path: str | Path) -> None:
+        check_destination(Path(path))
         atomic.write_bytes(Path(path), json.dumps(self.to_dict()).encode())
 
     @classmethod
@@ -115,7 +132,7 @@ class Calibration:
             raise
         except OSError as error:
             raise InputError(f"Cannot read the calibration {path}: {error.strerror}. Check the name.") from error
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
             raise InputError(
                 f"{path} is damaged or is not a calibration. Take a new one with --save-calibration."
             ) from error

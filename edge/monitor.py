@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from operator import mul
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -121,6 +122,16 @@ class Monitor:
             self.path.calibrate(None)
             self.path.collector = Collector(self._spec)
             self.smoother.evidence[:] = 0
+
+    def save_calibration(self, path: str | Path) -> None:
+        """Store the baseline for another run. Until it is complete, `calibration` is None and this says why."""
+        if self._spec.calibration == "none":
+            raise InputError(f"{self.model.name} takes no baseline, so there is no calibration to save.")
+        if self.calibration is None:
+            raise InputError(
+                f"There is no calibration to save yet. Push {self.baseline_seconds:g} s of usable signal first."
+            )
+        self.calibration.save(path)
 
     def push(self, data: Any, motion: Any = None) -> list[Estimate]:
         """Take any number of samples (electrode, time) in microvolts, and return the estimates they complete.

@@ -6,7 +6,10 @@ The names below are the public API. Everything else, in this package and its sib
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import edge  # noqa: F401  (Turns onnxruntime's telemetry off.)
+from pilotload.siblings import ours_first
+
+with ours_first("edge"):
+    import edge  # noqa: F401  (Turns onnxruntime's telemetry off.)
 
 if TYPE_CHECKING:
     from edge.calibration import Calibration

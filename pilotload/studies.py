@@ -1,11 +1,13 @@
 """The commands that work on a study, as functions. Each returns what its command prints with --json."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge.errors import require_extra
+from edge.errors import InputError, require_extra
 from edge.files import atomic
+from pilotload.siblings import ours_first
 
 if TYPE_CHECKING:
     from training.scoring.evaluate import Evaluation, Result
@@ -13,8 +15,10 @@ if TYPE_CHECKING:
 
 Names = str | Sequence[str] | None
 _REPORTED_ELECTRODES = 6
+_with_our_packages = partial(ours_first, "edge", "export", "training", error=InputError)
 
 
+@_with_our_packages()
 def train(
     study: str | Path,
     output: str | Path = "model.onnx",
@@ -30,6 +34,9 @@ def train(
     require_extra("train", "Training")
     from training.train import train
 
+    if folds is not None and not score:
+        raise InputError("--folds is for the score, which --no-score leaves out. Give only one of them.")
+    _check_output(output, ".onnx", study, recipe)
     return train(
         study,
         output,
@@ -42,6 +49,7 @@ def train(
     )
 
 
+@_with_our_packages()
 def evaluate(
     study: str | Path,
     *,
@@ -58,7 +66,7 @@ def evaluate(
 
     With `cockpit`, score it again under each of nine changes of noise and gain that begin after the baseline.
     """
-    _prepare("Evaluating", report)
+    _prepare("Evaluating", report, study, recipe)
     from training.recipe import load_recipe
     from training.scoring.evaluate import prepare, score
     from training.scoring.splits import make_split
@@ -72,6 +80,7 @@ def evaluate(
     return evaluation.result
 
 
+@_with_our_packages()
 def compare(
     study: str | Path,
     *,
@@ -91,6 +100,7 @@ def compare(
     return compare(study, chosen, channels=channels, split=split, classes=classes, per_person=per_person, folds=folds)
 
 
+@_with_our_packages()
 def electrodes(
     study: str | Path,
     *,
@@ -103,7 +113,7 @@ def electrodes(
     report: str | Path | None = None,
 ) -> "Result":
     """Find the best 1 to `most` electrodes among `channels`, and score the search on held-out people."""
-    _prepare("The electrode search", report)
+    _prepare("The electrode search", report, study, recipe)
     from training.recipe import load_recipe
     from training.scoring.evaluate import prepare, score
     from training.scoring.search import search, separable
@@ -118,15 +128,18 @@ def electrodes(
     return found
 
 
+@_with_our_packages()
 def personalise(study: str | Path, output: str | Path = "personal.onnx", *, model: str | Path) -> "Result":
     """Adapt a pooled linear `model` to the one person of `study`, and score that on the study's last third."""
     require_extra("train", "Personalising")
     from pilotload.starters import load_model
     from training.personalise import personalise
 
+    _check_output(output, ".onnx", study, model)
     return personalise(load_model(model), Path(study), Path(output))
 
 
+@_with_our_packages()
 def clean(study: str | Path, folder: str | Path, *, classes: Names = None) -> "Result":
     """Write a copy of a full-cap study, with bad electrodes interpolated and artifact components removed."""
     require_extra("train", "Offline cleaning")
@@ -140,10 +153,15 @@ def _listed(names: Names) -> list[str]:
     return [str(name).strip() for name in (names.split(",") if isinstance(names, str) else names or ())]
 
 
-def _prepare(purpose: str, report: str | Path | None) -> None:
+def _prepare(purpose: str, report: str | Path | None, study: str | Path, recipe: str | Path) -> None:
     require_extra("train", purpose)
     if report:
-        atomic.check_writable(Path(report), ".html")
+        _check_output(report, ".html", study, recipe)
+
+
+def _check_output(output: str | Path, suffix: str, study: str | Path, source: object) -> None:
+    """`source` is the recipe or the model. The study's recordings are told from the output by their content."""
+    atomic.check_writable(Path(output), suffix, [study, source if isinstance(source, str | Path) else None])
 
 
 def _report(path: Path, evaluation: "Evaluation", split: "Split", found: "Result | None") -> None:

@@ -11,6 +11,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pilotload.deployment.wheels import platform_flags
+
 FOLDER = Path(__file__).parents[1] / "build" / "arm"
 _CORE = (
     "processor\t: {}\nBogoMIPS\t: 38.40\nFeatures\t: fp asimd evtstrm crc32 cpuid\nCPU implementer\t: 0x41\n"
@@ -60,9 +62,8 @@ class Machine:
         for old in (bundle, self._site):
             shutil.rmtree(old, ignore_errors=True)
         _run(sys.executable, "-m", "pilotload", "deploy", "--model", "cyton", "--python", "3.11", "-o", bundle)
-        platforms = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(17, 37))]
         offline = ["--isolated", "--quiet", "install", "--no-index", "--find-links", "wheels", "--only-binary=:all:"]
-        there = ["--target", self._site, "--python-version", "3.11", *(f"--platform={name}" for name in platforms)]
+        there = ["--target", self._site, "--python-version", "3.11", *platform_flags("aarch64")]
         _run(sys.executable, "-m", "pip", *offline, *there, "--requirement", "requirements.txt", cwd=bundle)
 
     def python(self, *arguments: object, counted: bool = False) -> "subprocess.CompletedProcess[str]":

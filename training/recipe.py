@@ -1,6 +1,7 @@
 """A recipe: the filters, features, selection and classifier of a method, written as TOML."""
 
 import logging
+import os
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -96,13 +97,13 @@ def load_recipe(name: "str | Path | Recipe") -> Recipe:
 
 def _read(name: str, depth: int) -> dict[str, Any]:
     path = _FOLDER / f"{name.lower()}.toml" if name.lower() in built_in() else Path(name)
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on a name that is too long.)
         raise InputError(f"There is no recipe '{name}'. Give a TOML file, or one of: {', '.join(built_in())}.")
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a recipe. Check the name.")
     try:
         table = tomllib.loads(text.decode(path.read_bytes()))
-    except (tomllib.TOMLDecodeError, OSError) as error:
+    except (ValueError, RecursionError, OSError) as error:
         raise InputError(f"Cannot read {path} as TOML: {error}. Correct it.") from error
     known = {"extends": "", **{f.name: getattr(Recipe(""), f.name) for f in fields(Recipe)[1:]}}
     check_options(table, known, str(path))
@@ -131,8 +132,8 @@ def check_options(given: Any, defaults: Mapping[str, Any], where: str) -> None:
         kind = type(defaults[name])
         if type(value) not in ((int, float) if kind is float else (kind,)):
             raise InputError(f"In {where}, {name} is {value!r}. Give a value like {defaults[name]!r}.")
-        if kind in (int, float) and not 0 <= value < float("inf"):
-            raise InputError(f"In {where}, {name} is {value!r}. Give a number that is not negative.")
+        if kind in (int, float) and not 0 <= value <= 1e9:
+            raise InputError(f"In {where}, {name} is {value!r}. Give a number that is not negative, up to 1e9.")
 
 
 def check_choice(name: Any, choices: Collection[str], kind: str) -> None:

@@ -1,3 +1,4 @@
+import math
 import os
 import sys
 import tempfile
@@ -23,16 +24,23 @@ _FIGURES = {
 
 def bench(
     flight: Annotated[Path | None, Argument(help="Report on this flight's recording instead.")] = None,
-    model: live.Model = "six",
+    model: live.Model = None,
     budget_ms: Annotated[float, Option(help="Fail if sample-in to estimate-out takes longer at p99.")] = 50.0,
-    duration: Annotated[float, Option(metavar="SECONDS", help="The length of each paced measurement.")] = 15.0,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="The length of each paced measurement. Default: 15.")
+    ] = None,
     direct: live.Direct = None,
     priority: live.Priority = None,
     core: live.Core = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure latency, CPU, memory and start-up on this machine. Exits with 1 over the budget."""
-    if not (budget_ms > 0 and 1 <= duration <= 86_400):
+    if flight:
+        options.refuse_unused(
+            "with a flight's recording", model=model, duration=duration, direct=direct, priority=priority, core=core
+        )
+    duration = 15.0 if duration is None else duration
+    if not (0 < budget_ms < math.inf and 1 <= duration <= 86_400):
         raise InputError("Give a --budget-ms above 0, and a --duration of 1 to 86400 seconds.")
     result = _of_flight(flight) if flight else _of_machine(model or "six", duration, direct, priority, core)
     p99 = result["latency_ms"]["p99"] if "latency_ms" in result else result["paced"]["whole hop"]["p99"] / 1000

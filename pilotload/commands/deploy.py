@@ -43,6 +43,8 @@ def deploy(
         raise InputError(
             f"There are no wheels for Python {python} on {machine}. Give 3.11 or later, and aarch64 or x86_64."
         )
+    if settings.lsl:
+        options.refuse_unused("with --lsl", port=port, option=board_options)
     if not (settings.board or settings.lsl):
         settings = Settings.from_flags(flags | {"board": "cyton"})
     from pilotload.deployment.bundle import build

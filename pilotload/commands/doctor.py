@@ -27,6 +27,10 @@ def doctor(
 ) -> None:
     """Check the machine, the headset and the electrodes before a flight. Exits with 1 if a check fails."""
     settings = Settings.from_flags(locals() | {"software": None})
+    if software:
+        options.refuse_unused(
+            "with --software", port=port, option=board_options, lsl=lsl, record=record, channels=channels
+        )
     from pilotload import hardware, preflight
 
     checks = []

@@ -25,8 +25,10 @@ def emulate(
     from firmware_bridge.headsets.emulator import Emulator
     from pilotload.simulation import simulated_flight
 
-    if not 0 < speed <= 100:
-        raise InputError(f"--speed is {speed:g}. Give more than 0 and at most 100.")
+    if not 0.001 <= speed <= 100:
+        raise InputError(f"--speed is {speed:g}. Give 0.001 to 100.")
+    if link and link.is_file():
+        raise InputError(f"{link} exists and is not a link to a port. Choose another --link.")
     default = cyton.DAISY_ELECTRODES if daisy else cyton.ELECTRODES
     names = electrodes.parse(channels) if channels else default
     recording = recordings.read(file) if file else simulated_flight(names)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from edge.errors import InputError
+
 # Written out, since importing pilotload.starters would load onnxruntime for every --help.
 STARTERS = "arch, six, cyton, unicorn, epoc"
 
@@ -47,3 +49,10 @@ Sync = Annotated[
 Start = Annotated[str | None, Option(metavar="TIME", help="The true time of the recording's first sample.")]
 UtcOffset = Annotated[str | None, Option(metavar="-05:00", help="The time zone of the sheet, where no log gives it.")]
 Times = Annotated[str | None, Option(metavar="clock|offset", help="What the sheet's times are, where that is unclear.")]
+
+
+def refuse_unused(when: str, **flags: object) -> None:
+    """Refuse any of these flags that was given, since it would have no effect."""
+    for name, value in flags.items():
+        if value is not None and value is not False and value != []:
+            raise InputError(f"--{name.replace('_', '-')} has no effect {when}. Leave it out.")

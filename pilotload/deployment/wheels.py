@@ -79,10 +79,15 @@ def download(own: Path, python: str, machine: str, extra: str) -> None:
         wanted += missing
 
 
+def platform_flags(machine: str) -> list[str]:
+    """Tells pip which wheels the Pi's C library can load."""
+    names = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in _GLIBC_MINORS)]
+    return [f"--platform={name}_{machine}" for name in names]
+
+
 def _pip_download(wanted: Iterable[Requirement], folder: Path, python: str, machine: str) -> None:
-    platforms = [f"manylinux2014_{machine}", *(f"manylinux_2_{minor}_{machine}" for minor in _GLIBC_MINORS)]
     command = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:", "--dest", str(folder)]
-    command += ["--python-version", python, *(f"--platform={name}" for name in platforms), *map(str, wanted)]
+    command += ["--python-version", python, *platform_flags(machine), *map(str, wanted)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise InputError(

@@ -5,7 +5,7 @@ import json
 import logging
 from pathlib import Path
 
-from edge.calibration import Calibration
+from edge.calibration import Calibration, check_destination, is_calibration
 from edge.errors import InputError
 from edge.files import atomic
 from edge.model import Model
@@ -28,7 +28,7 @@ def starting_calibration(settings: Settings, model: Model) -> Calibration | None
 
 def _resumed(path: Path, model: Model) -> Calibration | None:
     """Only within one boot: after another, someone else may be wearing the headset."""
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
         stored = json.loads(path.read_bytes())
         if boot() and stored["boot"] == boot():
             calibration = Calibration.from_dict(stored)
@@ -41,16 +41,10 @@ def keep(settings: Settings, calibration: Calibration | None) -> None:
     """None means that the last one no longer holds: it is being retaken, or the run has ended as it should."""
     if settings.resume and calibration:
         atomic.write_bytes(settings.resume, json.dumps(calibration.to_dict() | {"boot": boot()}).encode())
-    elif settings.resume and _is_ours(settings.resume):
+    elif settings.resume and is_calibration(settings.resume):
         settings.resume.unlink()
     if settings.save_calibration and calibration:
         calibration.save(settings.save_calibration)
-
-
-def _is_ours(path: Path) -> bool:
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        return file.read(24) == b'{"pilotload_calibration"'
-    return False
 
 
 def check_destinations(settings: Settings) -> None:
@@ -63,5 +57,4 @@ def check_destinations(settings: Settings) -> None:
         ]
         if path.resolve() in [other.resolve() for other in others if other]:
             raise InputError(f"{path} is given for two purposes. Give each its own file.")
-        if path.exists() and path.stat().st_size and not _is_ours(path):
-            raise InputError(f"{path} exists and is not a calibration. Give another name.")
+        check_destination(path)

@@ -94,7 +94,11 @@ class Server:
     async def _guard(
         self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
     ) -> web.StreamResponse:
-        if self._token is None and not is_loopback(request.url.host):
+        try:
+            host = request.url.host
+        except ValueError:
+            raise web.HTTPBadRequest(text="The Host header is malformed.") from None
+        if self._token is None and not is_loopback(host):
             raise web.HTTPForbidden(
                 text="Open this page by its loopback address."
             )  # Another site's name, rebound to us.

@@ -31,8 +31,8 @@ class Split:
 
 def make_split(windows: Windows, name: str | None, per_person: bool = False, folds: int | None = None) -> Split:
     """`name` is a column. Left out, it is the strictest that the study allows."""
-    if folds is not None and folds < 2:
-        raise InputError(f"--folds is {folds}. Give 2 or more.")
+    if folds is not None and not 2 <= folds <= 1_000_000:
+        raise InputError(f"--folds is {folds}. Give 2 or more, up to a million.")
     people = windows.groups("person")
     name = column_name(name) if name else None
     if name and name not in (known := dict.fromkeys(["person", "session", "block", SHUFFLED, *windows.study.columns])):

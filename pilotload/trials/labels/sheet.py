@@ -29,6 +29,10 @@ _ANSWER = (
 )
 
 
+class _HoursOrMinutesError(InputError):
+    pass
+
+
 class SheetRow(Row):
     @property
     def extra(self) -> dict[str, str]:
@@ -112,6 +116,8 @@ class Sheet:
         in_excel = all(isinstance(cell, HoursAndMinutes) for cell in self._cells)
         if in_excel and "clock" in fitting and _within(fitting["clock"], duration):
             return fitting["clock"]
+        if isinstance(errors.get("offset"), _HoursOrMinutesError):
+            raise InputError(f"{errors['offset']} For times of day, name it 'start (clock)'.")
         if len({tuple(span for span, _ in spans) for spans in fitting.values()}) > 1:
             first = self.rows[0]
             raise first.error(f"'{first['start']}' could be a time of day or an offset into the recording. {_ANSWER}")
@@ -178,7 +184,7 @@ class Sheet:
         if typed and in_excel and not fits:
             return typed
         if typed and stored and typed != stored and (in_excel or not fits):
-            raise InputError(
+            raise _HoursOrMinutesError(
                 f"{self.path}: are its times hours and minutes, or minutes and seconds? A spreadsheet stores 1:05 as "
                 "1:05:00. Name the column 'start (hh:mm)' or 'start (mm:ss)'."
             )
@@ -228,7 +234,7 @@ def _within(spans: Spans, duration: float) -> bool:
 
 
 def nearest_moment(cell: str, near: datetime, zone: tzinfo | None = None) -> datetime:
-    """A time of day falls on the day that brings it nearest to `near`. Its zone is its own, `zone`, or that of `near`."""
+    """A time of day falls on the day nearest to `near`. Its zone is its own, `zone`, or that of `near`."""
     meant = clock.moments(cell)
     if not meant:
         of_day = clock.time_of_day(cell, compact=True)
