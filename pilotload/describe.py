@@ -5,21 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from edge import recordings
-from edge.recordings import references
+from edge.recordings import archives, references
 from pilotload.starters import MONTAGES, load_model
 from pilotload.trials.avionics import garmin
 from pilotload.trials.avionics.phases import find_phases
 
 _MOST_LINES = 6
+_MOST_PACKED_LOG_BYTES = 2**23
 
 
-def describe(path: Path, board: str | None = None) -> dict[str, Any]:
+def describe(
+    path: Path, board: str | None = None, rate: float | None = None, stream: str | None = None
+) -> dict[str, Any]:
     if str(path) in MONTAGES and not path.exists():
         return _model(path)
     if garmin.recognises(path):
         return _flight_log(path)
     with path.open("rb") as file:
         head = file.read(64)
+    if archives.is_packed(head) and path.stat().st_size < _MOST_PACKED_LOG_BYTES:
+        with archives.unpacked(path) as contents:
+            if len(contents.files) == 1 and garmin.recognises(contents.files[0]):
+                return _flight_log(contents.files[0])
     if path.suffix.lower() == ".onnx" or head[:1] + head[2:3] == b"\x08\x12":
         return _model(path)
     if b"pilotload_calibration" in head:
@@ -32,7 +39,7 @@ def describe(path: Path, board: str | None = None) -> dict[str, Any]:
             "duration": calibration.seconds,
             "warnings": [],
         }
-    return _recording(recordings.read(path, board))
+    return _recording(recordings.read(path, board, rate, stream))
 
 
 def _recording(recording: recordings.Recording) -> dict[str, Any]:

@@ -1,18 +1,24 @@
 """Recordings, recognised by their content.
 
-A format is one module, listed in `FORMATS`, with `recognises(head, path)` and `read(path)`.
+A format is one module, listed in `FORMATS`, with `recognises(head, path)` and `read(path)`. Its `read` is also given
+whichever of `board`, `rate` and `stream` it names.
 """
 
 import importlib.util
 import inspect
+import math
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from edge.errors import InputError
-from edge.recordings import limits
+from edge.recordings import archives, limits
 from edge.recordings.recording import Event, Recording
 
 __all__ = ["Event", "Recording", "read"]
@@ -29,38 +35,92 @@ FORMATS = (
     "formats.delimited",
     "formats.brainflow_file",
 )
+_DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, SyntaxError, RecursionError, struct.error)
 _USUAL_STEP = (0.05, 2000)
 _HEAD_BYTES = 65_536
+_COMPANIONS = (".eeg", ".vmrk", ".dat", ".fdt", ".info", ".json", ".md")
 
 
-def read(path: str | Path, board: str | None = None, rate: float | None = None) -> Recording:
-    """Read the EEG of a recording, in microvolts. `board` is for BrainFlow's own files, which do not name theirs."""
+def read(path: str | Path, board: str | None = None, rate: float | None = None, stream: str | None = None) -> Recording:
+    """Read the EEG of a recording, in microvolts. The file may be in a .gz, or alone in a .zip.
+
+    `board` is for BrainFlow's own files, which do not name theirs. `rate` is the sampling rate in Hz, for text or XDF
+    that states none or a wrong one. `stream` is the name or number of the EEG stream in an XDF that has several.
+    """
     path = Path(path)
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f"{rate:g} Hz is no sampling rate. Give one such as 250.")
+    options = {"board": board, "rate": rate, "stream": stream}
+    if not _is_packed(path):
+        return _read_file(path, options)
+    with _explained(path), archives.unpacked(path) as contents:
+        recording = _read_file(_only_recording(path, contents.files), options)
+    return replace(recording, warnings=contents.warnings + recording.warnings)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """Whatever a file's content provokes becomes an InputError."""
     try:
-        head = _head(path)
-        for name in FORMATS:
-            if not importlib.util.find_spec(f"{__name__}.{name}"):
-                continue
-            reader = importlib.import_module(f"{__name__}.{name}")
-            if reader.recognises(head, path):
-                given = {"board": board, "rate": rate}
-                taken = inspect.signature(reader.read).parameters
-                recording: Recording = reader.read(path, **{k: v for k, v in given.items() if k in taken})
-                if not recording.data.size:
-                    raise InputError(f"{path} holds no samples. Check that the recording was started.")
-                return _with_doubts(recording.with_clock_read().with_reference_read())
+        with np.errstate(all="ignore"):
+            yield
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the name.") from error
     except MemoryError as error:
         raise InputError(f"{path} does not fit in this machine's memory. Split it, or use a larger one.") from error
-    except (ValueError, TypeError, LookupError, ArithmeticError, SyntaxError, struct.error) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is damaged ({error}). Copy or export it again.") from error
-    raise InputError(
-        f"{path} is not a recording in a format that pilotload knows. "
-        "Export it as EDF, or as CSV with a header: time, then the electrodes."
-    )
+
+
+def _is_packed(path: Path) -> bool:
+    with _explained(path):
+        return archives.is_packed(_head(path))
+
+
+def _format_of(path: Path) -> ModuleType | None:
+    head = _head(path)
+    if archives.is_packed(head):
+        return None
+    for name in FORMATS:
+        if not importlib.util.find_spec(f"{__name__}.{name}"):
+            continue
+        module = importlib.import_module(f"{__name__}.{name}")
+        if module.recognises(head, path):
+            return module
+    return None
+
+
+def _only_recording(archive: Path, files: list[Path]) -> Path:
+    if len(files) == 1:
+        return files[0]
+    mains = [file for file in files if file.suffix.lower() not in _COMPANIONS and file.stem.lower() != "readme"]
+    found = [file for file in mains if file.stat().st_size and _format_of(file)]
+    if len(found) != 1:
+        names = ", ".join(file.name for file in (found or files)[:10]) or "nothing"
+        count = "several recordings" if found else "no recording that pilotload knows"
+        raise InputError(f"{archive} holds {count} ({names}). Unpack it, and name one recording.")
+    return found[0]
+
+
+def _read_file(path: Path, options: dict[str, Any]) -> Recording:
+    with _explained(path):
+        module = _format_of(path)
+        if module is None:
+            raise InputError(
+                f"{path} is not a recording in a format that pilotload knows. "
+                "Export it as EDF, or as CSV with a header: time, then the electrodes."
+            )
+        taken = inspect.signature(module.read).parameters
+        if options["stream"] and "stream" not in taken:
+            raise InputError(f"{path} has no streams to choose among. Leave the stream out.")
+        recording: Recording = module.read(path, **{name: options[name] for name in options if name in taken})
+        if not recording.data.size:
+            raise InputError(f"{path} holds no samples. Check that the recording was started.")
+        if "rate" not in taken and options["rate"] not in (None, recording.rate):
+            raise InputError(f"{path} states its own rate, {recording.rate:g} Hz. Leave the rate out.")
+        return _with_doubts(recording.with_clock_read().with_reference_read().with_stamps_read())
 
 
 def _with_doubts(recording: Recording) -> Recording:

@@ -3,29 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from edge import electrodes
-from edge.arrays import Floats
+from edge.arrays import Floats, runs
 from edge.live.chunk import lost_columns
-from edge.recordings import references
+from edge.recordings import mne_raw, references
+from edge.recordings.events import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, STAMP_PREFIX, with_spans
+from edge.recordings.events import Event as Event
 
-# As MNE marks samples that were never acquired.
-GAP_LABEL = "BAD_ACQ_SKIP"
-CLOCK_PREFIX = "pilotload clock "
-REFERENCE_PREFIX = "pilotload reference "
-
-
-class Event(NamedTuple):
-    t: float
-    """Seconds from the first sample."""
-    label: str
-    duration: float = 0.0
+_MOST_SHOWN = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     data: Floats
     """(electrode, time) in microvolts. Time is true: a sample that was lost is a column of NaN."""
@@ -56,6 +48,13 @@ class Recording:
     arrival is smoothed out. None if the file has no clock of its own.
     """
 
+    def __repr__(self) -> str:
+        names = " ".join(self.channels[:_MOST_SHOWN]) + (" ..." if len(self.channels) > _MOST_SHOWN else "")
+        return (
+            f"<Recording: {self.duration:.1f} s at {self.rate:g} Hz, {len(self.channels)} electrodes "
+            f"({' '.join(names.split())[:80]}), {len(self.events)} events>"
+        )
+
     @property
     def duration(self) -> float:
         return self.data.shape[1] / self.rate
@@ -68,26 +67,38 @@ class Recording:
         names = electrodes.parse(channels)
         if self.reference and references.of_labels(names) == self.reference:
             names = tuple(electrodes.without_scalp_reference(names))
-        all_there = set(map(electrodes.key, names)) <= set(map(electrodes.key, self.channels))
-        named_by_file = self.names_given and len(names) != len(self.channels)
-        keys = [electrodes.key(name) for name in self.channels]
-        moved = any(key in keys and keys.index(key) != row for row, key in enumerate(map(electrodes.key, names)))
-        if ((all_there or moved) and self.names_given) or named_by_file or len(names) > len(self.channels):
-            remedy = "Choose among those, or give a new name for every one."
-            return self.pick(electrodes.locate(names, self.channels, holder, "--channels", remedy))
+        return self._picked(names, holder) if self._is_a_choice(names) else self._renamed(names)
+
+    def _is_a_choice(self, names: Sequence[str]) -> bool:
+        """Whether `names` are meant to choose among the electrodes, and not to rename them."""
+        if len(names) > len(self.channels):
+            return True
+        if not self.names_given:
+            return False
+        own = [electrodes.key(name) for name in self.channels]
+        wanted = [electrodes.key(name) for name in names]
+        any_moved = any(key in own and own.index(key) != row for row, key in enumerate(wanted))
+        return len(wanted) < len(own) or set(wanted) <= set(own) or any_moved
+
+    def _picked(self, names: Sequence[str], holder: str) -> "Recording":
+        remedy = "Choose among those, or give a new name for every one."
+        return self.pick(electrodes.locate(names, self.channels, holder, "--channels", remedy))
+
+    def _renamed(self, names: Sequence[str]) -> "Recording":
         return replace(self.pick(range(len(names))), channels=list(names), names_given=True)
 
     def to_mne(self) -> Any:
-        """As MNE's Raw. Gaps are zeros, annotated BAD_ACQ_SKIP."""
-        from edge.recordings.formats.through_mne import to_raw
+        """The EEG as MNE's Raw, with the 10-5 montage.
 
-        return to_raw(self)
+        Maneuvers are annotations with their durations. Gaps are zeros, annotated BAD_ACQ_SKIP.
+        """
+        events = with_spans(self.events, self.duration) + self.gaps()
+        return mne_raw.to_raw(self.data, self.rate, self.channels, self.start, events)
 
     @staticmethod
     def from_mne(raw: Any) -> "Recording":
-        from edge.recordings.formats.through_mne import from_raw
-
-        return from_raw(raw)
+        """The EEG channels and annotations of MNE's Raw."""
+        return Recording(**mne_raw.recording_fields(raw)).with_gaps_opened()
 
     def with_clock_read(self) -> "Recording":
         """For formats that cannot hold the start, or its zone, and carry it as a marker."""
@@ -105,9 +116,21 @@ class Recording:
         reference = stated[0].label.removeprefix(REFERENCE_PREFIX)
         return replace(self, reference=reference, events=[event for event in self.events if event not in stated])
 
+    def with_stamps_read(self) -> "Recording":
+        """For formats that have no clock but their rate, and carry the stamps as markers."""
+        stated = [event.label for event in self.events if event.label.startswith(STAMP_PREFIX)]
+        if not stated:
+            return self
+        points = sorted([float(number) for number in label.removeprefix(STAMP_PREFIX).split()] for label in stated)
+        stamps = np.array(points).T
+        if len(stamps) != 2 or not np.isfinite(stamps).all() or not (np.diff(stamps) > 0).all():
+            raise ValueError("its clock stamps do not rise")
+        events = [event for event in self.events if not event.label.startswith(STAMP_PREFIX)]
+        return replace(self, stamps=stamps if len(points) > 1 else None, events=events)
+
     def gaps(self) -> list[Event]:
-        edges = np.flatnonzero(np.diff(lost_columns(self.data), prepend=False, append=False)) / self.rate
-        return [Event(start, GAP_LABEL, end - start) for start, end in edges.reshape(-1, 2).tolist()]
+        spans = runs(lost_columns(self.data)) / self.rate
+        return [Event(start, GAP_LABEL, end - start) for start, end in spans.tolist()]
 
     def with_gaps_opened(self) -> "Recording":
         """For formats that have no NaN, and annotate their gaps instead. It changes `data` in place."""

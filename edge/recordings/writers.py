@@ -1,4 +1,4 @@
-"""Recordings as EDF+, BDF+ or CSV, and tables as CSV that is safe in a spreadsheet."""
+"""Recordings as EDF+, BDF+, FIF or CSV, and tables as CSV that is safe in a spreadsheet."""
 
 import csv
 import math
@@ -16,11 +16,18 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.files import atomic, text
-from edge.recordings.formats.edf import MOTION_LABELS
-from edge.recordings.recording import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, Event, Recording
+from edge.recordings import mne_raw
+from edge.recordings.events import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, STAMP_PREFIX, Event, with_spans
+from edge.recordings.parsing.signals import MOTION_LABELS
+from edge.recordings.recording import Recording
 
 _COARSEST_MICROVOLTS = 0.5
 _CSV_BATCH = 10_000
+_STAMP_ERROR_SECONDS = 0.02
+_MOST_FIF_VALUES = 500_000_000  # MNE splits a larger file.
+_INDEX_HZ = 4
+# EDF+ starts a label with the signal's type, which is how MNE tells these from EEG.
+_NOT_EEG = "MISC "
 
 
 def write_csv_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -45,21 +52,78 @@ def _write_csv(path: Path, columns: list[str], rows: Iterable[Sequence[str]]) ->
         writer.writerows(rows)
 
 
+def check_name(path: Path) -> None:
+    if path.suffix.lower() not in (".edf", ".bdf", ".fif", ".csv"):
+        raise InputError(f"Cannot tell the format from the name {path}. End it in .edf, .bdf, .fif or .csv.")
+
+
 def write_recording(recording: Recording, path: Path) -> list[str]:
     """In the format that the name ends in. Returns warnings."""
-    warnings = ["The file does not name its electrodes, so the names written are a guess. Give --channels."]
-    warnings *= not recording.names_given
-    is_csv, start = path.suffix.lower() == ".csv", recording.start
-    if start and is_csv != bool(start.tzinfo):  # EDF has no zone, and a CSV's Unix times need one.
-        recording = replace(recording, events=[Event(0.0, CLOCK_PREFIX + start.isoformat()), *recording.events])
-    if recording.reference:
-        recording = replace(recording, events=[Event(0.0, REFERENCE_PREFIX + recording.reference), *recording.events])
-    if is_csv:
+    check_name(path)
+    suffix, warnings = path.suffix.lower(), []
+    if not recording.names_given:
+        warnings.append("The file does not name its electrodes, so the names written are a guess. Give --channels.")
+    recording = replace(recording, events=[*_stand_ins(recording, suffix), *recording.events])
+    if suffix == ".csv":
         _write_csv(path, *_csv_rows(recording))
-        return warnings
-    if path.suffix.lower() not in (".edf", ".bdf"):
-        raise InputError(f"Cannot tell the format from the name {path}. End it in .edf, .bdf or .csv.")
-    return warnings + _write_edf(recording, path)
+    elif suffix == ".fif":
+        _write_fif(recording, path)
+    else:
+        warnings += _write_edf(recording, path)
+    return warnings
+
+
+def _stand_ins(recording: Recording, suffix: str) -> list[Event]:
+    """Markers for what the format has no field for."""
+    markers, start = [], recording.start
+    if recording.reference:
+        markers.append(Event(0.0, REFERENCE_PREFIX + recording.reference))
+    has_zone = suffix in (".csv", ".fif")
+    if start and has_zone != bool(start.tzinfo):
+        markers.append(Event(0.0, CLOCK_PREFIX + start.isoformat()))
+    stamps = recording.stamps
+    if stamps is not None and stamps.size and abs(stamps[1] - stamps[0]).max() > _STAMP_ERROR_SECONDS:
+        last = recording.duration - 1 / recording.rate
+        for t, clock in stamps[:, _corners(stamps)].T.tolist():
+            markers.append(Event(min(max(t, 0.0), last), f"{STAMP_PREFIX}{t:.6f} {clock:.6f}"))
+    return markers
+
+
+def _corners(stamps: Floats) -> list[int]:
+    """The few stamps between which straight lines pass close to all the others."""
+    kept = sorted({0, stamps.shape[1] - 1})
+    while True:
+        errors = abs(np.interp(stamps[0], *stamps[:, kept]) - stamps[1])
+        if not errors.max() > _STAMP_ERROR_SECONDS or errors.argmax() in kept:
+            return kept
+        kept = sorted([*kept, int(errors.argmax())])
+
+
+def _index(recording: Recording, seconds: float) -> Floats:
+    """The workload index of each hop, and -1 where there was none."""
+    index = np.full(round(_INDEX_HZ * seconds), -1.0)
+    for estimate in recording.estimates:
+        hop = round(_INDEX_HZ * estimate["t"]) - 1
+        if estimate["index"] is not None and 0 <= hop < len(index):
+            index[hop] = estimate["index"]
+    return index
+
+
+def _write_fif(recording: Recording, path: Path) -> None:
+    length = recording.data.shape[1]
+    if (len(recording.data) + 4) * length > _MOST_FIF_VALUES:
+        raise InputError(f"The recording is too long for one FIF file. Write {path.with_suffix('.bdf')} instead.")
+    raw = replace(recording, events=[*recording.events, *_level_changes(recording)]).to_mne()
+    others = {}
+    if recording.motion is not None:
+        others = {name: _held(row, length) for name, row in zip(MOTION_LABELS, recording.motion, strict=True)}
+    if recording.estimates:
+        hops = (np.arange(length) * _INDEX_HZ / recording.rate).astype(int)
+        others["Workload"] = _index(recording, recording.duration + 1)[hops]
+    if others:
+        mne_raw.add_other_signals(raw, others)
+    with atomic.replacing(path) as scratch:
+        raw.save(scratch, verbose="error")
 
 
 def _csv_rows(recording: Recording) -> tuple[list[str], Iterable[list[str]]]:
@@ -92,18 +156,15 @@ def _write_edf(recording: Recording, path: Path) -> list[str]:
     length = -(-recording.data.shape[1] // rate.numerator) * rate.numerator
     rows = [(name, "uV", row) for name, row in zip(recording.channels, recording.data, strict=True)]
     if recording.motion is not None:
-        rows += [(name, "g", row) for name, row in zip(MOTION_LABELS, recording.motion, strict=True)]
+        rows += [(_NOT_EEG + name, "g", row) for name, row in zip(MOTION_LABELS, recording.motion, strict=True)]
     signals = [
         make_signal(_held(x, length), float(rate), label=_label(name), physical_dimension=unit)
         for name, unit, x in rows
     ]
     step = max(signal.physical_max - signal.physical_min for signal in signals) / 2 ** (24 if is_bdf else 16)
     if recording.estimates:
-        index = np.full(round(4 * length / rate), -1.0)
-        for estimate in recording.estimates:
-            if estimate["index"] is not None:
-                index[round(4 * estimate["t"]) - 1] = estimate["index"]
-        signals.append(make_signal(index, 4, label="Workload index", physical_range=(-1, 1)))
+        index = _index(recording, float(length / rate))
+        signals.append(make_signal(index, _INDEX_HZ, label=_NOT_EEG + "Workload", physical_range=(-1, 1)))
     start = recording.start if recording.start and 1985 <= recording.start.year <= 2084 else None
     edf = (edfio.Bdf if is_bdf else edfio.Edf)(
         signals,
@@ -134,15 +195,22 @@ def _held(values: Floats, length: int) -> Floats:
 
 
 def _annotations(recording: Recording, length: int) -> list[edfio.EdfAnnotation]:
-    notes = [(e.t, e.duration, re.sub(r"[\x00-\x1f]", " ", e.label)) for e in recording.events + recording.gaps()]
+    events = with_spans(recording.events, recording.duration) + recording.gaps() + _level_changes(recording)
     if length > recording.data.shape[1]:
-        notes.append((recording.duration, length / recording.rate - recording.duration, GAP_LABEL))
+        events.append(Event(recording.duration, GAP_LABEL, length / recording.rate - recording.duration))
+    return [edfio.EdfAnnotation(e.t, e.duration or None, re.sub(r"[\x00-\x1f]", " ", e.label)) for e in events]
+
+
+def _level_changes(recording: Recording) -> list[Event]:
+    changes = []
     previous, was_unfit = None, False
     for estimate in recording.estimates:
-        if (now := estimate["level"] or estimate["state"]) != previous:
-            notes.append((estimate["t"], 0, f"workload: {(previous := now)}"))
+        now = estimate["level"] or estimate["state"]
+        if now != previous:
+            changes.append(Event(estimate["t"], f"workload: {now}"))
+            previous = now
         fits = estimate.get("baseline_fits")
         if fits is not None and fits == was_unfit:
-            notes.append((estimate["t"], 0, f"baseline_fits: {_cell(fits)}"))
+            changes.append(Event(estimate["t"], f"baseline_fits: {_cell(fits)}"))
             was_unfit = not fits
-    return [edfio.EdfAnnotation(onset, duration or None, label) for onset, duration, label in notes]
+    return changes

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from pilotload.commands import options
+from pilotload.commands.file_options import FileRate, FileStream
 from pilotload.commands.printing import print_json, print_table, print_warnings, score_rows
 
 _MOST_LISTED = 70
@@ -13,12 +14,14 @@ _MOST_LISTED = 70
 def inspect(
     file: Annotated[Path, Argument(help="A recording, model, calibration or avionics log.")],
     board: options.FileBoard = None,
+    rate: FileRate = None,
+    stream: FileStream = None,
     as_json: options.Json = False,
 ) -> None:
     """Describe a recording, a model or an avionics log."""
     from pilotload.describe import describe
 
-    found = describe(file, board)
+    found = describe(file, board, rate, stream)
     if as_json:
         print_json(found)
         return

@@ -29,8 +29,15 @@ class Block:
     end: float | None
 
     def read(self) -> Recording:
-        recording = recordings.read(self.file, self.row["board"] or None)
+        recording = recordings.read(self.file, self.row["board"] or None, self._rate(), self.row["stream"] or None)
         return recording.wired(self.row["channels"], str(self.file)) if self.row["channels"] else recording
+
+    def _rate(self) -> float | None:
+        stated = self.row["rate"].lower().removesuffix("hz").replace(",", ".")
+        try:
+            return float(stated) if stated else None
+        except ValueError:
+            raise self.row.error(f"'{self.row['rate']}' is no sampling rate. Give it in Hz, such as 250.") from None
 
     def group(self, column: str) -> str:
         """What this block shares with the others of its group, when a split holds out `column`."""

@@ -10,22 +10,26 @@ from edge.arrays import Floats
 from edge.errors import InputError
 from edge.recordings import references
 
+MOTION_LABELS = ("Accel X", "Accel Y", "Accel Z")
 _MICROVOLTS_PER = {
     "v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3, "nanovolt": 1e-3,
 }  # fmt: skip
 _NOT_EEG = re.compile(
-    r"(ecg|ekg|\w?eog|emg|resp|temp|sao2|spo2|pleth|ppg|gsr|eda|pol\b|status|trig|trg|stim?\b|mark|event|acc|gyro"
-    r"|aux|right aux|ext\b|count|batt|time|sample|index|packet|valid"
+    r"(ecg|ekg|\w?eog|emg|resp|temp|sao2|spo2|pleth|ppg|gsr|eda|pol\b|status|trig|trg|stim?\b|mark|event|acc|gyr"
+    r"|misc\b|aux|right aux|ext\b|count|cnt\b|batt|bat\b|dt\b|time|sample|index|packet|valid"
     r"|(label|class|condition|subject|person|participant|session|trial|id)\b)",
     re.IGNORECASE,
 )
 _EAR_REFERENCE = re.compile(r"(EEG[\s_.]+)?[AM][12](-.*)?", re.IGNORECASE)
+# A DSI headset calls its common-mode sensor and its auxiliary inputs EEG.
+_DSI_OTHER = re.compile(r"EEG[\s_.]+(CM|X\d)\b.*", re.IGNORECASE)
 _BIOSEMI_BANK = re.compile(r"[A-H]\d\d?")
 
 
 def microvolts_per(unit: str) -> float | None:
     """None if `unit` is no voltage."""
     plain = unit.strip().replace("Âµ", "u").replace("Î¼", "u").replace("µ", "u").replace("μ", "u")
+    plain = re.sub(r"^(\?{1,2}|\ufffd|ï¿½|æ|\x83Ê)(?=V$)", "u", plain)  # A micro sign that a code page garbled.
     return _MICROVOLTS_PER.get(plain.lower().removesuffix("s"))
 
 
@@ -45,12 +49,12 @@ def eeg_rows(labels: Sequence[str]) -> list[int]:
         return [row for row in rows if _BIOSEMI_BANK.fullmatch(labels[row])]
     if not any(map(electrodes.is_site, labels)):
         return [row for row in rows if not is_other(labels[row])]
-    return [
-        row
-        for row, label in enumerate(labels)
-        if electrodes.is_site(label)
-        or (label.upper().startswith("EEG ") and not _EAR_REFERENCE.fullmatch(label) and not is_other(label))
-    ]
+    return [row for row in rows if electrodes.is_site(labels[row]) or _is_called_eeg(labels[row])]
+
+
+def _is_called_eeg(label: str) -> bool:
+    is_else = _EAR_REFERENCE.fullmatch(label) or _DSI_OTHER.fullmatch(label) or is_other(label)
+    return label.upper().startswith("EEG ") and not is_else
 
 
 def lsl_reference(stream_name: str, stated: Sequence[str], described: list[dict[str, str]]) -> str:
