@@ -11,12 +11,14 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import InputError
-from edge.recordings import limits, references
+from edge.recordings import clock_stream, limits, references
 from edge.recordings import xdf_chunks as xdf
 from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MOTION
 from edge.recordings.recording import Event, Recording
 
 _CLOCK_STEP_SECONDS = 2.0
+# The start is noted as the file is made, and samples that were waiting by then are at most this much older.
+_LONGEST_LEAD_SECONDS = 10.0
 _SAMPLES_START = 9  # After the stream's number and the count of samples.
 
 
@@ -38,12 +40,15 @@ def read(path: Path) -> Recording:
     ends = np.concatenate([eeg["t"][-1:] * rate + 1, gaps["t"] * rate + gaps["values"][:, 0], [0]])
     length = round(ends.max())
     limits.check_size(path, len(channels), length, rate)
+    start = _start(header, clocks, notes)
+    stamps = _stamps(header, start, clocks, gaps, rate)
     return Recording(
         _on_time_axis(eeg, rate, length),
         rate,
         channels,
         events=sorted((Event(*marker) for marker in streams.strings[MARKERS]), key=lambda event: event.t),
-        start=_start(header, clocks, notes),
+        start=start,
+        stamps=stamps,
         motion=_on_time_axis(motion, rate, length) if len(motion) else None,
         format="pilotload XDF",
         lost=length - len(eeg),
@@ -110,6 +115,22 @@ def _start(header: dict[str, Any], clocks: Any, notes: list[str]) -> datetime | 
         return start
     notes.append(f"The clock was moved by {step:+,.0f} s during the recording. The start is given on the new clock.")
     return start + timedelta(seconds=step)
+
+
+def _stamps(header: dict[str, Any], start: datetime | None, clocks: Any, gaps: Any, rate: float) -> Floats | None:
+    """From the monotonic clock, which nobody sets. The header gains that clock's reading at `start`."""
+    if carried := header.pop("stamps", None):  # A replay has no clock, and keeps those of the flight.
+        return np.array(carried, float).reshape(2, -1)
+    monotonic, unix = clocks["values"].T
+    if not start or not len(unix):
+        return None
+    stretches = np.array([gaps["t"], gaps["t"] + gaps["values"][:, 0] / rate])
+    points = clock_stream.sampling_times(clocks["t"], monotonic, stretches)
+    at_start = monotonic[-1] - (unix[-1] - start.timestamp())
+    if not abs(monotonic[0] - clocks["t"][0] - at_start) < _LONGEST_LEAD_SECONDS:
+        at_start = monotonic[0] - clocks["t"][0]
+    header["monotonic_start"] = float(at_start)
+    return None if points is None else points - np.array([[0.0], [at_start]])
 
 
 def _header(path: Path, content: bytes) -> dict[str, Any]:

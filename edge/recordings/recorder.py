@@ -25,6 +25,10 @@ FORMAT_VERSION = 2
 EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK = range(1, 7)
 LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
+_OTHER_FORMATS = (
+    *(".edf", ".bdf", ".gdf", ".fif", ".set", ".vhdr", ".eeg", ".easy", ".mat", ".npy", ".npz", ".h5", ".parquet"),
+    *(".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".toml", ".html", ".onnx", ".gz", ".xdfz", ".zip"),
+)
 log = logging.getLogger("pilotload")
 
 
@@ -37,6 +41,11 @@ def destination(path: Path) -> Path:
         return path / f"flight-{1 + max((int(found[1]) for found in taken if found), default=0):04d}.xdf"
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and a recording is never overwritten. Give a new name, or a folder.")
+    if path.name.lower().endswith(_OTHER_FORMATS):
+        raise InputError(
+            f"A recording is always XDF, so it is not named {path.name}. Record to {path.stem}.xdf, and for another "
+            "format run 'pilotload convert' afterwards."
+        )
     return path
 
 

@@ -1,4 +1,5 @@
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,12 +19,11 @@ def demo(
     """Run a starter model over a simulated flight, and write its debrief. Needs no hardware and no data."""
     print(f"{_NOTICE}\nThe first run compiles the signal path, which takes a few seconds.\n", file=sys.stderr)
     from pilotload.live.display import bar
-    from pilotload.reports.debrief import write_debrief
-    from pilotload.simulation import simulated_log
-    from pilotload.trials.labels.flight import Alignment, Flight
+    from pilotload.reports.debrief import tables_beside, write_debrief
 
+    tables_beside(output)
     flown = _fly(watched=sys.stdout.isatty() and not as_json)
-    result = write_debrief(Flight(flown, simulated_log(), alignment=Alignment(offset=0)), "a simulated flight", output)
+    result = write_debrief(flown, "a simulated flight", output)
     if as_json:
         print_json({"simulated": True} | result)
         return
@@ -39,16 +39,22 @@ def demo(
 def _fly(*, watched: bool) -> Any:
     from edge import timing
     from pilotload.live.display import Gauge
-    from pilotload.simulation import simulated_flight
+    from pilotload.simulation import simulated_flight, simulated_log
     from pilotload.starters import load_model
-    from pilotload.trials.replay import Replay
+    from pilotload.trials.clock import Alignment
+    from pilotload.trials.flight import Flight
+    from pilotload.trials.replay import replay
 
     model = load_model("six")
     timing.calibrated(model)
-    replay = Replay(simulated_flight(model.spec.signal.channels), model, speed=_SPEED if watched else None)
-    gauge = Gauge(replay.session)
-    if watched:
-        replay.session.add_outlet("gauge", gauge.send)
-    flown = replay.run()
-    gauge.clear()
-    return flown
+    flight = Flight(simulated_flight(model.spec.signal.channels), simulated_log(), alignment=Alignment(offset=0))
+    if not watched:
+        return replay(flight, model)
+    with ExitStack() as cleanup:
+
+        def watch(session: Any) -> None:
+            gauge = Gauge(session)
+            session.add_outlet("gauge", gauge.send)
+            cleanup.callback(gauge.clear)
+
+        return replay(flight, model, speed=_SPEED, watch=watch)

@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
@@ -5,12 +6,19 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from edge.errors import InputError
-from pilotload.commands import options
-from pilotload.commands.printing import print_json, print_table
+from pilotload.commands import flight_options, options
+from pilotload.commands.printing import print_json, print_table, print_warnings
+
+_ALWAYS = ("output", "replace", "as_json")
+_OF_FORMS = ("scales", "weighted", "residuals", "control")
+_OF_ROWS = ("output", "replace", "session", "during")
 
 
 def label(
-    file: Annotated[Path | None, Argument(help="The recording; with --tlx, the study table to relabel.")] = None,
+    files: Annotated[
+        list[Path] | None,
+        Argument(help="The recording, or all that restarts split it into; with --tlx, the study table to relabel."),
+    ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="The table to write or add to. Default: study.csv.")
     ] = None,
@@ -24,6 +32,12 @@ def label(
     baseline: Annotated[
         float | None, Option(metavar="SECONDS", help="Take the opening as the baseline; 0 for none.")
     ] = None,
+    baseline_span: flight_options.BaselineSpan = None,
+    during: Annotated[
+        str | None, Option(metavar="20:00-45:00", help="When this person wore the headset, if another did too.")
+    ] = None,
+    maneuvers_from: flight_options.ManeuversFrom = None,
+    write_sheet: flight_options.WriteSheet = None,
     offset: options.Offset = None,
     sync: options.Sync = None,
     start: options.Start = None,
@@ -43,42 +57,66 @@ def label(
     as_json: options.Json = False,
 ) -> None:
     """Write a study table from a maneuver sheet, an avionics log, markers or NASA-TLX forms."""
-    from edge import recordings
+    _refuse_idle_flags(locals())
+    from edge.files import atomic
     from edge.recordings.writers import write_csv_rows
-    from pilotload.trials.avionics.garmin import read_log
+    from pilotload.trials import sheet_out, study_rows
+    from pilotload.trials.clock import Alignment
+    from pilotload.trials.flight import Choices, Flight
     from pilotload.trials.labels import writing
-    from pilotload.trials.labels.flight import Alignment, Flight
     from pilotload.trials.labels.levels import combine_ratings
+    from pilotload.trials.spans import parse_span
 
-    output = output or Path("levels.csv" if ratings else "study.csv")
+    files, output = files or [], output or Path("levels.csv" if ratings else "study.csv")
+    inputs = [*files, sheet, log, levels, ratings, tlx]
     result: dict[str, Any] = {"table": str(output)}
     if ratings:
+        atomic.check_writable(output, ".csv", inputs, columns=("maneuver", "level"))
         writing.check_new(output, replace=replace)
         rows, result["raters"], result["agreement"] = combine_ratings(ratings)
         write_csv_rows(output, rows)
     elif tlx:
+        atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
         writing.check_new(output, replace=replace)
         columns = control.split(",") if control else [] if residuals else None
-        rows = writing.from_forms(output, tlx, file, scales, weighted, columns)
-    elif file and person and person.strip():
-        alignment = Alignment(offset, sync, start, utc_offset, times)
-        recording = recordings.read(file, board)
-        flight = Flight(
-            recording.wired(channels, str(file)) if channels else recording,
-            read_log(log) if log else None,
-            sheet,
-            alignment,
-        )
-        shared = {"person": person, "session": session or file.stem}
-        shared |= {name: value for name, value in (("board", board), ("channels", channels)) if value}
-        rows = writing.add_flight(
-            output, file, writing.labelled_spans(flight, levels, baseline), shared, replace=replace
-        )
+        rows = writing.from_forms(output, tlx, files[0] if files else None, scales, weighted, columns)
     else:
-        raise InputError(
-            "Give a recording and who wore the headset, as in 'label flight.xdf --person P01'. Scores hold out whole "
-            "people, so the name matters. Or give --tlx or --ratings."
+        if person:
+            atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
+            if levels and levels.resolve() == output.resolve():
+                raise InputError(f"{output} is given as both the levels and the study. Give each its own file.")
+        if write_sheet:
+            sheet_out.check_destination(write_sheet, [output if person else None, levels])
+        flight = Flight.read(
+            files,
+            log=log,
+            sheet=sheet,
+            alignment=Alignment(offset, sync, start, utc_offset, times),
+            choices=Choices(maneuvers_from, _baseline_spans(baseline, baseline_span), levels),
+            board=board,
+            channels=channels,
         )
+        if baseline and baseline >= flight.recording.duration:
+            raise InputError(
+                f"--baseline is {baseline:g}. Give 0 for none, or less than the recording's "
+                f"{flight.recording.duration:g} s."
+            )
+        print_warnings(flight.warnings)
+        result["warnings"], rows = flight.warnings, []
+        if person:
+            shared = {"person": person, "session": session or flight.pieces[0].file.stem}
+            shared |= {name: value for name, value in (("board", board), ("channels", channels)) if value}
+            turn = parse_span(during, "--during", flight.recording.duration) if during else None
+            spans = study_rows.labelled_spans(flight, person, turn)
+            rows = study_rows.add_flight(output, flight, spans, shared, replace=replace)
+        if write_sheet:
+            count, result["sheet"] = sheet_out.write_sheet(flight, write_sheet), str(write_sheet)
+            if not as_json:
+                print(f"Wrote {count} maneuvers to {write_sheet}. Correct it, and give it to --sheet.")
+        if not person:
+            if as_json:
+                print_json(result | {"table": None, "labels": {}, "rows": []})
+            return
     counts = Counter(row["level" if ratings else "label"] for row in rows)
     if as_json:
         print_json(result | {"labels": counts, "rows": rows})
@@ -91,3 +129,35 @@ def label(
             ("Agreement", "undefined" if alpha is None else f"{alpha:.2f} (Krippendorff's alpha; 0.8 is good)")
         )
     print_table(lines)
+
+
+def _refuse_idle_flags(flags: dict[str, Any]) -> None:
+    given = [name for name, value in flags.items() if value is not None and value is not False and value != []]
+    if flags["ratings"]:
+        purpose, idle = "with --ratings", [name for name in given if name not in (*_ALWAYS, "ratings")]
+    elif flags["tlx"]:
+        purpose, idle = "with --tlx", [name for name in given if name not in (*_ALWAYS, *_OF_FORMS, "tlx", "files")]
+        if len(flags["files"] or ()) > 1:
+            raise InputError("--tlx relabels one study table. Give only one.")
+    elif flags["files"] and (flags["person"] or "").strip():
+        purpose, idle = "without --tlx", [name for name in given if name in _OF_FORMS]
+    elif flags["files"] and flags["write_sheet"] and flags["person"] is None:
+        purpose, idle = "without --person", [name for name in given if name in (*_OF_FORMS, *_OF_ROWS)]
+    else:
+        raise InputError(
+            "Give a recording and who wore the headset, as in 'label flight.xdf --person P01'. Scores hold out whole "
+            "people, so the name matters. Or give --tlx or --ratings."
+        )
+    if idle:
+        flag = "A recording" if idle[0] == "files" else f"--{idle[0].replace('_', '-')}"
+        raise InputError(f"{flag} has no effect {purpose}. Leave it out.")
+
+
+def _baseline_spans(opening: float | None, spans: list[str] | None) -> list[str] | None:
+    if opening is None:
+        return spans or None
+    if spans:
+        raise InputError("--baseline and --baseline-span each name the baseline. Give only one.")
+    if not 0 <= opening < math.inf:
+        raise InputError(f"--baseline is {opening:g}. Give 0 for none, or the seconds of the recording's opening.")
+    return [f"0-{opening:f}"] if opening else []

@@ -3,8 +3,8 @@ from typing import Annotated
 
 from typer import Option
 
+from pilotload.commands import flight_options, options
 from pilotload.commands import live_options as live
-from pilotload.commands import options
 from pilotload.live.settings import Settings
 
 
@@ -21,6 +21,9 @@ def run(
     file: Annotated[Path | None, Option(help="Play a recording instead of a headset.")] = None,
     paced: Annotated[bool | None, Option("--paced", help="Play the file in real time.")] = None,
     baseline: options.Baseline = None,
+    baseline_span: flight_options.BaselineSpan = None,
+    sheet: Annotated[Path | None, Option(help="A maneuver sheet that names the file's baselines.")] = None,
+    drop: flight_options.Drop = None,
     limits: options.Limits = None,
     calibration: Annotated[Path | None, Option(help="Start from this saved calibration.")] = None,
     save_calibration: Annotated[Path | None, Option(help="Save each calibration here once it is taken.")] = None,

@@ -11,6 +11,7 @@ from typing import Any
 
 from edge import boards, electrodes, timing
 from edge.errors import InputError
+from edge.files import atomic
 from edge.live.alerts import AlertRules
 from edge.live.chunk import Source
 from edge.live.session import Session
@@ -28,8 +29,12 @@ from pilotload.live.outputs import open_outputs
 from pilotload.live.settings import Settings
 from pilotload.live.summary import summarise
 from pilotload.starters import MONTAGES, load_model, starter_hint
+from pilotload.trials import replay
+from pilotload.trials.flight import Choices, Flight
+from pilotload.trials.pieces import Piece
 from pilotload.trials.replay import header_for, limits_for, monitor_for, reference_warning
 
+_MOST_STAMPS = 1000
 log = logging.getLogger("pilotload")
 
 
@@ -79,20 +84,27 @@ def alert_rules(settings: Settings) -> AlertRules:
 def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Session:
     """Whatever can be refused is refused before the headset is touched or a file is made."""
     sources.check_one_source(settings)
+    for path in filter(None, (settings.save_calibration, settings.resume)):
+        atomic.check_writable(path, inputs=[settings.file, settings.calibration, settings.sheet, settings.maneuvers])
     keeping.check_destinations(settings)
     rules = alert_rules(settings)
     if settings.record:
         destination(settings.record)
     outputs = open_outputs(settings, model, cleanup)
     source: Source
+    monitor: Monitor | None = None
+    followed: dict[str, Any] = {}
     if settings.file:
         recording = sources.read_file(settings)
-        source = Player(recording, str(settings.file), 1.0 if settings.paced else None)
-        monitor = _monitor(model, source, settings, recording.header)
+        if model:
+            playback = _playback(settings, Piece(settings.file, recording), model)
+            source, monitor, followed = playback.source, playback.monitor, playback.header
+        else:
+            source = Player(recording, str(settings.file), 1.0 if settings.paced else None)
         reference = recording.reference
     else:
         headset = sources.find_headset(settings)
-        recording, monitor = None, _monitor(model, headset, settings, {})
+        recording, monitor = None, _monitor(model, headset, settings)
         reference = headset.reference
         if model:
             timing.calibrated(model)  # Compile or load every kernel now, and not when a sample first needs it.
@@ -103,7 +115,7 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
     limits = limits_for(recording.header if recording else {}, settings.limits)
     recorder = None
     if settings.record:
-        header = _header(settings, monitor, recording) | {"limits": limits, "reference": reference}
+        header = _header(settings, monitor, recording) | followed | {"limits": limits, "reference": reference}
         recorder = Recorder(settings.record, source, header)
     session = Session(source, monitor, recorder, rules, limits)
     for output in outputs:
@@ -114,11 +126,23 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
     return session
 
 
-def _monitor(model: Model | None, source: Any, settings: Settings, flown: dict[str, Any]) -> Monitor | None:
+def _monitor(model: Model | None, source: Any, settings: Settings) -> Monitor | None:
     if model is None:
         return None
     calibration = keeping.starting_calibration(settings, model)
-    return monitor_for(model, source, flown, settings.baseline, calibration, settings.limits)
+    return monitor_for(model, source, {}, settings.baseline, calibration, settings.limits)
+
+
+def _playback(settings: Settings, piece: Piece, model: Model) -> replay.Playback:
+    choices = Choices(baseline_spans=settings.baseline_span or None)
+    flight = Flight(piece.recording, sheet=settings.sheet, choices=choices, parts=[piece])
+    calibration = keeping.starting_calibration(settings, model)
+    if piece.recording.estimates and not settings.baseline_span and replay.unheeded_baselines(flight):
+        log.warning(
+            "A baseline is named that the run did not take. For the live estimates, give --baseline-span flown."
+        )
+    changes = replay.Changes(settings.baseline, calibration, settings.drop, settings.limits)
+    return replay.Playback(flight, piece, model, changes, 1.0 if settings.paced else None)
 
 
 def _header(settings: Settings, monitor: Monitor | None, replayed: Recording | None) -> dict[str, Any]:
@@ -126,4 +150,10 @@ def _header(settings: Settings, monitor: Monitor | None, replayed: Recording | N
     header: dict[str, Any] = {"pilotload": __version__, "hardware": hardware.describe(), "settings": shown}
     if replayed:
         header["start"] = replayed.start and replayed.start.isoformat()
+        if replayed.stamps is not None:
+            points = replayed.stamps.shape[1]
+            kept = [*range(0, points - 1, 1 + points // _MOST_STAMPS), points - 1]
+            header["stamps"] = replayed.stamps[:, kept].round(4).tolist()
+    else:
+        header["boot"] = keeping.boot()
     return header | (header_for(monitor) if monitor else {})

@@ -2,7 +2,6 @@
 
 import difflib
 import json
-import math
 import tomllib
 import typing
 from collections.abc import Iterable
@@ -16,6 +15,7 @@ from edge.spec import Limits
 
 FORMAT_VERSION = 2
 _MAX_BYTES = 2**20
+_LONGEST_SECONDS = 365 * 86_400
 _FILE_NAMES = {"as_json": "json", "board_options": "options"}
 
 
@@ -32,6 +32,9 @@ class Settings:
     file: Path | None = None
     paced: bool = False
     baseline: float | None = None
+    baseline_span: list[str] = field(default_factory=list)
+    sheet: Path | None = None
+    drop: list[str] = field(default_factory=list)
     calibration: Path | None = None
     save_calibration: Path | None = None
     resume: Path | None = None
@@ -67,8 +70,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         Limits().changed(self.limits)
-        if self.duration is not None and not 0 < self.duration < math.inf:
-            raise InputError(f"--duration is {self.duration:g}. Give a number of seconds above 0.")
+        if self.duration is not None and not 0 < self.duration <= _LONGEST_SECONDS:
+            raise InputError(f"--duration is {self.duration:g}. Give a number of seconds above 0 and under a year.")
+        if not self.file and (self.baseline_span or self.sheet or self.drop):
+            raise InputError("--baseline-span, --sheet and --drop act on a recording. Add --file, or leave them out.")
         if self.end_after_silence is not None and not self.end_after_silence > 0:
             raise InputError("--end-after-silence needs a number of seconds above 0. Correct it.")
         if self.token is not None and not (len(self.token) >= 8 and self.token.isascii() and self.token.isprintable()):

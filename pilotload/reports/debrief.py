@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
@@ -15,10 +16,12 @@ from edge.files import atomic
 from edge.recordings import references
 from edge.recordings.writers import write_csv_rows
 from edge.stages.smooth import RESPONSE_SECONDS
-from pilotload.commands.printing import score_rows
 from pilotload.reports import charts
 from pilotload.reports.page import write_page
-from pilotload.trials.labels.flight import Flight, Maneuver
+from pilotload.score_rows import score_rows
+from pilotload.trials.flight import SOURCES, Flight
+from pilotload.trials.markers import ALERT, MARK, NOTE, Note
+from pilotload.trials.spans import Span
 
 _TRACES = {"altitude_ft": "Altitude, ft", "airspeed_kt": "Airspeed, kt", "bank_deg": "Bank, degrees"}
 _TIME_STEPS = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
@@ -37,18 +40,29 @@ class _Debrief:
         self.t = np.array([estimate["t"] for estimate in self.estimates])
         self.index = np.array([estimate["index"] for estimate in self.estimates], float)
         self.fits = np.array([estimate.get("baseline_fits") for estimate in self.estimates], float)
-        paired = any(event.label.startswith("start: ") for event in self.recording.events)
-        self.source, self.maneuvers = flight.maneuvers(prefer_markers=paired)
+        self.maneuvers = flight.maneuvers
 
     def trace(self, name: str) -> Floats:
         """An avionics trace at the time of each estimate."""
-        values = getattr(self.flight.avionics, name)
-        return np.asarray(np.interp(self.t + self.flight.log_offset, np.arange(len(values)), values, np.nan, np.nan))
+        return self.flight.trace(name, self.t)
 
-    def rows_of(self, maneuver: Maneuver) -> slice:
+    def rows_of(self, maneuver: Span) -> slice:
         return slice(*np.searchsorted(self.t, (maneuver.start, maneuver.end), "right"))
 
-    def summary(self, maneuver: Maneuver) -> dict[str, Any]:
+    def row(self, maneuver: Span) -> dict[str, Any]:
+        """Its figures, what was noted during it, and the sheet's other columns."""
+        notes = [note for note in self.flight.notes if maneuver.start <= note.t < maneuver.end]
+        typed = [maneuver.extra.get("notes", ""), *(note.text for note in notes if note.kind == NOTE)]
+        row = self.summary(maneuver) | {
+            "notes": "; ".join(filter(None, typed)),
+            "marks": sum(note.kind == MARK for note in notes),
+            "alerts": "; ".join(note.text for note in notes if note.kind == ALERT and note.text != "clear"),
+        }
+        if self.flight.pilots:
+            row["pilot"] = self.flight.pilot_at((maneuver.start + maneuver.end) / 2)
+        return row | {column: cell for column, cell in maneuver.extra.items() if column not in row}
+
+    def summary(self, maneuver: Span) -> dict[str, Any]:
         """The first seconds are left out, since the estimate still trails the maneuver before."""
         trailing = min(RESPONSE_SECONDS, (maneuver.end - maneuver.start) / 2)
         rows = self.rows_of(maneuver._replace(start=maneuver.start + trailing))
@@ -75,6 +89,9 @@ class _Debrief:
         names = np.full(len(self.t), "", object)
         for maneuver in self.maneuvers:
             names[self.rows_of(maneuver)] = maneuver.name
+        notes: list[list[str]] = [[] for _ in self.t]
+        for note in self.flight.notes:
+            notes[min(int(np.searchsorted(self.t, note.t)), len(notes) - 1)].append(_worded(note))
         traces = {
             n: self.trace(n).round(6).tolist() for n in (*_TRACES, "latitude", "longitude") if self.flight.avionics
         }
@@ -83,7 +100,8 @@ class _Debrief:
             | {"maneuver": names[row]}
             | {name: values[row] for name, values in traces.items()}
             | {f"quality {name}": word for name, word in estimate["quality"].items()}
-            | {name: estimate.get(name) for name in ("baseline_fits", "lines_hz")}
+            | {name: estimate.get(name) for name in ("baseline_fits", "lines_hz", "alert")}
+            | {"notes": "; ".join(notes[row])}
             for row, estimate in enumerate(self.estimates)
         ]
 
@@ -109,6 +127,7 @@ class _Debrief:
             "panels": panels,
             "withheld": withheld,
             "unfit": unfit,
+            "notes": [(scale * note.t, _worded(note)) for note in self.flight.notes],
             "bands": [(scale * m.start, scale * (m.end - m.start), m.name) for m in self.maneuvers],
             "ticks": [
                 (scale * t, elapsed(t)) for t in np.arange(0, duration, charts.round_step(duration, 12, _TIME_STEPS))
@@ -132,6 +151,10 @@ class _Debrief:
         }
 
 
+def _worded(note: Note) -> str:
+    return note.text if note.kind in (NOTE, note.text) else f"{note.kind}: {note.text}"
+
+
 def _by_kind(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Each kind of maneuver, hardest first."""
     kinds = []
@@ -143,13 +166,15 @@ def _by_kind(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return sorted(kinds, key=lambda kind: -kind["mean_index"])
 
 
-def _tables_beside(page: Path) -> tuple[Path, Path]:
+def tables_beside(page: Path, inputs: Iterable[str | Path | None] = ()) -> tuple[Path, Path]:
     """Only an earlier debrief's tables are overwritten."""
-    atomic.check_writable(page, ".html")
+    inputs = list(inputs)
+    atomic.check_writable(page, ".html", inputs)
     tables = page.with_suffix(".csv"), page.with_name(f"{page.stem}-timeline.csv")
     for table, heading in zip(tables, (b"maneuver,start,end,coverage,", b"t,state,level,"), strict=True):
         if table == page or table.is_dir() or (table.exists() and not _starts_with(table, heading)):
             raise InputError(f"The debrief's tables would overwrite {table}. Give the page another name with -o.")
+        atomic.check_writable(table, inputs=inputs)
     return tables
 
 
@@ -158,15 +183,12 @@ def _starts_with(path: Path, heading: bytes) -> bool:
         return file.read(len(heading)) == heading
 
 
-def write_debrief(flight: Flight, title: str, page: Path) -> dict[str, Any]:
-    table, timeline = _tables_beside(page)
+def write_debrief(flight: Flight, title: str, page: Path, doubts: Sequence[str] = ()) -> dict[str, Any]:
+    table, timeline = tables_beside(page)
     debrief, recording, avionics = _Debrief(flight), flight.recording, flight.avionics
-    rows = [
-        debrief.summary(maneuver)
-        for maneuver in debrief.maneuvers or [Maneuver(0.0, recording.duration, "whole flight")]
-    ]
+    rows = [debrief.row(maneuver) for maneuver in debrief.maneuvers or [Span(0.0, recording.duration, "whole flight")]]
     model, given = recording.header["model"], debrief.index[np.isfinite(debrief.index)]
-    warnings = recording.warnings + ([f"{avionics.name}: {note}" for note in avionics.warnings] if avionics else [])
+    warnings = [*flight.warnings, *doubts]
     if not len(given):
         warnings.append(
             "There is no estimate at all: the signal was bad, or it ended before the baseline was complete."
@@ -189,7 +211,10 @@ def write_debrief(flight: Flight, title: str, page: Path) -> dict[str, Any]:
         aircraft=avionics and avionics.aircraft,
         duration=recording.duration,
         mean=float(given.mean()) if len(given) else None,
-        source=debrief.source,
+        source=SOURCES[flight.source],
+        columns=list(dict.fromkeys(column for span in debrief.maneuvers for column in span.extra if column != "notes")),
+        notes=[(note.t, _worded(note)) for note in flight.notes],
+        baselines=flight.baselines,
         rows=rows,
         unfit_share=unfit_share,
         kinds=_by_kind(rows),
@@ -204,4 +229,13 @@ def write_debrief(flight: Flight, title: str, page: Path) -> dict[str, Any]:
     )
     write_csv_rows(table, rows)
     write_csv_rows(timeline, debrief.timeline())
-    return {"page": str(page), "csv": str(table), "timeline": str(timeline), "maneuvers": rows, "warnings": warnings}
+    return {
+        "page": str(page),
+        "csv": str(table),
+        "timeline": str(timeline),
+        "maneuvers": rows,
+        "maneuvers_from": flight.source,
+        "baselines": [baseline._asdict() for baseline in flight.baselines],
+        "notes": [note._asdict() for note in flight.notes],
+        "warnings": warnings,
+    }

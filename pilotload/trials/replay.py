@@ -1,21 +1,40 @@
 """A model over a recording, calibrated as the flight was."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
+
+import numpy as np
 
 from edge import electrodes
 from edge.calibration import Calibration
 from edge.errors import InputError
 from edge.estimate import Estimate
+from edge.live import alerts
 from edge.live.session import Message, Session
 from edge.model import Model
 from edge.monitor import Monitor
-from edge.recordings import Recording, references
+from edge.recordings import Event, Recording, references
 from edge.recordings.player import Player
 from pilotload.starters import starter_hint
+from pilotload.trials.baselines import DEFAULT_SECONDS, FOLLOWED, MARKER, Baseline
+from pilotload.trials.flight import Flight
+from pilotload.trials.pieces import Piece
+from pilotload.trials.scheduled import ScheduledMonitor
 
-DEFAULT_BASELINE_SECONDS = 60.0
+
+@dataclass(frozen=True)
+class Changes:
+    """How a replay is to differ from the flight. Where its baselines lie is among the flight's `Choices`."""
+
+    baseline_seconds: float | None = None
+    calibration: Calibration | None = None
+    drop: Sequence[str] = ()
+    limits: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def dropped(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.drop for name in electrodes.parse(names)))
 
 
 def limits_for(flown: dict[str, Any], given: Mapping[str, float] | None) -> dict[str, float]:
@@ -36,15 +55,16 @@ def monitor_for(
     baseline: float | None,
     calibration: Calibration | None = None,
     limits: Mapping[str, float] | None = None,
+    kind: type[Monitor] = Monitor,
 ) -> Monitor:
     """`flown` is the header of the recording that is replayed, if any. It decides what the arguments leave open."""
     if calibration is None and baseline is None and flown.get("calibration"):
         calibration = Calibration.from_dict(flown["calibration"])
     if baseline is None:
-        baseline = flown.get("baseline", DEFAULT_BASELINE_SECONDS)
+        baseline = flown.get("baseline", DEFAULT_SECONDS)
     limits = limits_for(flown, limits)
     try:
-        return Monitor(model, source.rate, source.channels, baseline, calibration, source.name, limits=limits)
+        return kind(model, source.rate, source.channels, baseline, calibration, source.name, limits=limits)
     except InputError as error:
         missing = set(map(electrodes.key, model.spec.signal.channels)) - set(map(electrodes.key, source.channels))
         if missing and (hint := starter_hint(source.channels)):
@@ -63,28 +83,122 @@ def header_for(monitor: Monitor) -> dict[str, Any]:
     }
 
 
-class Replay:
+class Playback:
+    """One piece of a flight as a source, and a monitor that calibrates where the flight says.
+
+    `carried` is the calibration that held when the piece before ended.
+    """
+
     def __init__(
         self,
-        recording: Recording,
+        flight: Flight,
+        piece: Piece,
         model: Model,
-        baseline: float | None = None,
-        name: str = "The recording",
+        changes: Changes,
         speed: float | None = None,
-        limits: Mapping[str, float] | None = None,
+        carried: Calibration | None = None,
     ) -> None:
-        source = Player(recording, name, speed)
-        monitor = monitor_for(model, source, recording.header, baseline, limits=limits)
-        header = recording.header | header_for(monitor) | {"limits": limits_for(recording.header, limits)}
-        self._recording = replace(recording, estimates=[], header=header)
-        self.session = Session(source, monitor)
-        self.session.add_outlet("replay", self._keep)
+        flown, name = piece.recording.header, str(piece.file)
+        named = _must_follow(flight, model, changes)
+        if named and flight.choices.baseline_spans:
+            flown = flown | {"calibration": None}
+        self.source = Player(_flattened(piece.recording, changes.dropped, name), name, speed)
+        calibration = carried or changes.calibration
+        monitor = monitor_for(
+            model, self.source, flown, changes.baseline_seconds, calibration, changes.limits, ScheduledMonitor
+        )
+        assert isinstance(monitor, ScheduledMonitor)
+        self.monitor = monitor
+        self.header = header_for(monitor) | {"limits": limits_for(flown, changes.limits)}
+        if changes.drop:
+            monitor.check_can_drop(changes.dropped)
+        if named:
+            own = _in_piece(flight, piece)
+            if changes.calibration and not flight.choices.baseline_spans:
+                own = [baseline for baseline in own if not baseline.named]
+            seconds = changes.baseline_seconds or flown.get(FOLLOWED, {}).get("seconds")
+            monitor.follow(own, self.source.rate, seconds, wait=not monitor.calibration)
+            self.header[FOLLOWED] = {"spans": own, "seconds": seconds}
 
-    def _keep(self, message: Message) -> None:
-        if isinstance(message, Estimate):
-            self._recording.estimates.append(message.to_dict())
 
-    def run(self) -> Recording:
-        """The recording, with this model's estimates in place of its own."""
-        self.session.run()
-        return self._recording
+def _must_follow(flight: Flight, model: Model, changes: Changes) -> bool:
+    """False where the monitor, left to itself as in flight, takes the flight's baselines."""
+    if model.spec.signal.calibration != "baseline":
+        if flight.choices.baseline_spans:
+            raise InputError(f"{model.name} was trained without baselines, so --baseline-span has no effect. Omit it.")
+        return False
+    if FOLLOWED in flight.recording.header:
+        return True
+    return any(
+        baseline.named and not (baseline.source == MARKER and _was_flown(flight, baseline) and not changes.calibration)
+        for baseline in flight.baselines
+    )
+
+
+def _was_flown(flight: Flight, baseline: Baseline) -> bool:
+    return any(map(baseline.begins_with, flight.flown_baselines))
+
+
+def unheeded_baselines(flight: Flight) -> list[Baseline]:
+    """Where the recorded estimates do not rest on the flight's baselines: one that the run missed, or took amiss."""
+    flown = flight.flown_baselines
+    missed = [baseline for baseline in flight.baselines if not _was_flown(flight, baseline)]
+    amiss = [own for own in flown if own.start and not any(own.span.overlap(other.span) for other in flight.baselines)]
+    return sorted(missed + amiss)
+
+
+def _in_piece(flight: Flight, piece: Piece) -> list[Baseline]:
+    """In the piece's own seconds. A baseline across a restart goes to the piece that holds most of it."""
+    return [
+        Baseline(max(baseline.start - piece.start, 0.0), min(baseline.end, piece.end) - piece.start, baseline.source)
+        for baseline in flight.baselines
+        if max(flight.pieces, key=lambda other: baseline.span.within(other.start, other.end).seconds).start
+        == piece.start
+    ]
+
+
+def _flattened(recording: Recording, names: Sequence[str], holder: str) -> Recording:
+    """The gate takes a flat electrode for dead, and it is reconstructed."""
+    if not names:
+        return recording
+    rows = list(electrodes.locate(names, recording.channels, holder, "--drop", "Drop one of those."))
+    data = recording.data.copy()
+    data[rows] = np.where(np.isnan(data[rows]), np.nan, 0.0)
+    return replace(recording, data=data)
+
+
+def replay(
+    flight: Flight,
+    model: Model,
+    changes: Changes | None = None,
+    speed: float | None = None,
+    watch: Callable[[Session], object] = lambda _: None,
+) -> Flight:
+    """The flight, with this model's estimates and alerts in place of its own. `watch` sees each session start."""
+    changes = changes or Changes()
+    if model.spec.signal.calibration == "none" and (changes.calibration or changes.baseline_seconds is not None):
+        raise InputError(f"{model.name} needs no calibration, so --baseline and --calibration have no effect.")
+    events = [event for event in flight.recording.events if not event.label.startswith(alerts.PREFIX)]
+    estimates, carried, header = [], None, dict[str, Any]()
+    for piece in flight.pieces:
+        playback, messages = Playback(flight, piece, model, changes, speed, carried), list[Message]()
+        session = Session(playback.source, playback.monitor, rules=_alert_rules(piece.recording.header))
+        session.add_outlet("replay", messages.append)
+        watch(session)
+        session.run()
+        for message in messages:
+            if isinstance(message, Estimate):
+                estimates.append(message.to_dict() | {"t": message.t + piece.start})
+            elif message.label.startswith(alerts.PREFIX):
+                events.append(Event(message.t + piece.start, message.label))
+        carried, header = playback.monitor.calibration, header or playback.header
+    header = flight.recording.header | {name: header[name] for name in ("model", "limits")}
+    recording = replace(flight.recording, estimates=estimates, events=sorted(events), header=header)
+    return replace(flight, recording=recording, parts=flight.pieces)
+
+
+def _alert_rules(flown: dict[str, Any]) -> alerts.AlertRules:
+    settings = flown.get("settings", {})
+    return alerts.AlertRules(
+        **{rule.name: settings[rule.name] for rule in fields(alerts.AlertRules) if rule.name in settings}
+    )

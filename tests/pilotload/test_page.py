@@ -15,7 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 import pilotload
 from benchmarks.browser import QUIET
 from pilotload.live.server import token_for
-from pilotload.trials.labels.markers import marked_maneuvers
+from pilotload.trials.markers import marked_maneuvers
 from tests.support import COMMAND, eeg, write_edf
 
 HOSTILE = "<img src=x onerror=alert(1)>"

@@ -13,9 +13,10 @@ from edge.recordings import Event
 from pilotload.simulation import simulated_flight, simulated_log
 from pilotload.trials.avionics.garmin import read_log
 from pilotload.trials.avionics.phases import find_phases
+from pilotload.trials.clock import Alignment
+from pilotload.trials.flight import Flight
 from pilotload.trials.labels import levels, tlx, writing
-from pilotload.trials.labels.flight import Alignment, Flight
-from pilotload.trials.labels.markers import marked_maneuvers
+from pilotload.trials.markers import marked_maneuvers
 from tests.support import SIX, cli, write_edf, write_log
 from training.study.blocks import read_study
 
@@ -27,9 +28,7 @@ EXPECTED = [(60, 150.5, "montée"), (300, 360, "steep turn")]
 
 
 def spans(path, recording=RECORDING, **alignment):
-    return [
-        (m.start, m.end, m.name.lower()) for m in Flight(recording, None, path, Alignment(**alignment)).maneuvers()[1]
-    ]
+    return [(m.start, m.end, m.name.lower()) for m in Flight(recording, None, path, Alignment(**alignment)).maneuvers]
 
 
 def timed(*times):
@@ -143,7 +142,7 @@ def test_a_log_aligns_by_clock_offset_or_marker(tmp_path):
     assert Flight(wrong, log, alignment=Alignment(offset=100)).log_offset == 100
     assert Flight(wrong, log, alignment=Alignment(sync="roll")).log_offset == pytest.approx(120 - 30, abs=2)
     with pytest.raises(InputError, match=r"2023-04-13 14:00:00 to 14:10:00.*2024-05-17 13:58:20 to 14:09:50"):
-        Flight(wrong, log).maneuvers()
+        _ = Flight(wrong, log).maneuvers
 
 
 def read_csv(path):

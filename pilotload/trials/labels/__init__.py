@@ -1,1 +1,1 @@
-"""From maneuver sheets, markers, avionics logs and NASA-TLX forms to a study table."""
+"""The tables that labels come from and go to: sheets, levels, NASA-TLX forms and the study table."""

@@ -1,0 +1,81 @@
+"""When a recording began, on the clock of its log and its sheet."""
+
+from datetime import UTC, datetime, timedelta
+
+from edge.errors import InputError
+from edge.files import clock as written
+from edge.files.tables import folded
+from edge.recordings import Event, Recording
+from pilotload.trials.avionics.garmin import FlightLog
+from pilotload.trials.avionics.phases import TAKE_OFF, find_phases
+from pilotload.trials.clock import Alignment, Clock, plausible
+from pilotload.trials.labels.sheet import Sheet, SheetRow, nearest_moment
+
+
+def origin_of(
+    recording: Recording, clock: Clock, way: Alignment, avionics: FlightLog | None, sheet: Sheet | None
+) -> datetime:
+    """The first sample's time."""
+    stated = recording.start and recording.start + timedelta(seconds=clock.lead)
+    try:
+        zone = written.zone(way.utc_offset) if way.utc_offset else avionics and avionics.start.tzinfo
+        zone = zone or (sheet.zone if sheet else None)
+        if stated and zone:
+            stated = stated.astimezone(zone) if stated.tzinfo else stated.replace(tzinfo=zone)
+        near = avionics.start if avionics else stated or datetime(2000, 1, 1, 12, tzinfo=zone or None)
+        if way.start:
+            return plausible(nearest_moment(way.start, near))
+    except ValueError as error:
+        raise InputError(f"'{way.start or way.utc_offset}' {error}.") from error
+    except OverflowError as error:
+        raise InputError(f"'{way.start or stated}' is beyond the calendar. Give the true time with --start.") from error
+    if way.offset is not None and avionics:
+        return avionics.start + timedelta(seconds=way.offset)
+    if way.sync:
+        passed = float(clock.passed(_marker(recording, way.sync).t))
+        return _synced_moment(way.sync, near, avionics, sheet) - timedelta(seconds=passed)
+    if stated is None:
+        raise InputError("The recording does not say when it began. Give --start, --sync or, with a log, --offset.")
+    if stated.tzinfo == UTC and not zone:
+        raise InputError(
+            f"The recording began at {stated:%H:%M:%S} UTC, and the sheet's time zone is unknown. "
+            "Give it with --utc-offset, as in -05:00, or +00:00 for UTC."
+        )
+    return stated
+
+
+def offset_in(avionics: FlightLog, origin: datetime, seconds: float) -> float:
+    """How far into the log a recording starts, which began at `origin` and lasted `seconds`."""
+    offset = (origin - avionics.start).total_seconds()
+    if offset >= avionics.duration or offset + seconds <= 0:
+        raise InputError(
+            f"The recording runs from {written.between(origin, 0, seconds)}, and "
+            f"{avionics.name} from {written.between(avionics.start, 0, avionics.duration)}: "
+            "they do not overlap.\nIf the recording's clock was wrong, give --sync MARKER or --offset SECONDS."
+        )
+    return offset
+
+
+def are_offsets(rows: list[tuple[Event, SheetRow]]) -> bool:
+    """Whether a sheet's starts were read as seconds into the recording, which no clock has a say in."""
+    try:
+        return all(row.seconds("start") == event.t for event, row in rows)
+    except InputError:
+        return False
+
+
+def _marker(recording: Recording, name: str) -> Event:
+    for event in recording.events:
+        if folded(event.label) in (folded(name), folded(f"start: {name}")):
+            return event
+    known = ", ".join(list(dict.fromkeys(event.label for event in recording.events))[:20]) or "none"
+    raise InputError(f"The recording has no marker '{name}'. It has: {known}. Choose one, or give --start.")
+
+
+def _synced_moment(name: str, near: datetime, avionics: FlightLog | None, sheet: Sheet | None) -> datetime:
+    if not avionics:
+        assert sheet
+        return sheet.moment_of(name, near)
+    if (roll := next((span for span in find_phases(avionics).spans if span.label == TAKE_OFF), None)) is None:
+        raise InputError(f"{avionics.name} shows no take-off to align on. Give --offset instead.")
+    return avionics.start + timedelta(seconds=roll.t)
