@@ -63,7 +63,7 @@ def read(path: Path, rate: float | None = None) -> Recording:
     octets = np.frombuffer(card.counts, np.uint8).reshape(-1, card.electrodes, 3)
     counts = octets[..., 0].view(np.int8) * 65_536.0 + octets[..., 1] * 256.0 + octets[..., 2]
     stored = Recording(
-        counts.T * _MICROVOLTS_PER_COUNT,
+        np.asarray(counts.T * _MICROVOLTS_PER_COUNT, np.float64),
         rate,
         list(DEFAULT_WIRING[: card.electrodes]),
         motion=_motion(card),

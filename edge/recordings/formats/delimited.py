@@ -74,6 +74,8 @@ def read(path: Path, rate: float | None = None) -> Recording:
     stamps = None if time is None else _seconds(column_of[time], units[time].lower())
     notes = table.warnings
     given = rate
+    if given and stamps is not None:
+        rates.check_given(path, given, stamps)
     rate = given or _rate(path, kind, " ".join(head.lines[:line]), stamps)
     lost_before = None
     if stamps is not None and np.isfinite(stamps).all() and not extras:

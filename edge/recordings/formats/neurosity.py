@@ -21,7 +21,7 @@ def _is_sample(cells: list[str]) -> bool:
         len(cells) > _STAMP
         and not any(cells[_STAMP + 1 :])
         and re.fullmatch(r"\d{13}([.,]\d*)?", cells[_STAMP]) is not None
-        and all(map(columns.is_number, cells[:_MARKER]))
+        and sum(map(columns.is_number, cells[:_MARKER])) > _MARKER / 2
     )
 
 

@@ -21,6 +21,7 @@ from edge.recordings import limits
 _BATCH_LINES = 4096
 _LONGEST_LINE = 65_536
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_NOT_UTF8 = "It is not UTF-8, so it is read as Western European. If markers look wrong, save it as UTF-8."
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -103,6 +104,8 @@ def _batches(path: Path, first_line: int, delimiter: str, warnings: list[str]) -
                 raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters. Give each sample a row.")
             if file.encoding == text.WINDOWS_CODE_PAGE:
                 text.check_western("".join(lines), path, start + 1)
+                if _NOT_UTF8 not in warnings and not all(map(str.isascii, lines)):
+                    warnings.append(_NOT_UTF8)
             before = lines[-2] if len(lines) > 1 else before
             if not lines[-1].endswith("\n") and lines[-1].count(delimiter) < before.count(delimiter):
                 warnings.append("The last line is cut off, and is left out.")

@@ -1,14 +1,26 @@
 """The rate of rows that were stamped on arrival, when a link has lost many of them and there is no counter."""
 
+from pathlib import Path
+
 import numpy as np
 
 from edge.arrays import Floats, Ints
-from edge.recordings.parsing.timeline import USUAL_RATES
+from edge.errors import InputError
+from edge.recordings.parsing.timeline import USUAL_RATES, measured_rate
 
 _MOST_LOST = 0.3
 _LEAST_WHOLE_BURSTS = 0.3
 _LEAST_BURSTS = 20
 _TOLERANCE = 0.003
+
+
+def check_given(path: Path, rate: float, stamps: Floats) -> None:
+    measured = measured_rate(stamps[np.isfinite(stamps)])
+    if measured and not 0.55 * rate < measured < 1.25 * rate:
+        raise InputError(
+            f"The rate was given as {rate:g} Hz, but the times in {path} give {measured:.4g} rows a second. "
+            "Check --rate; if the times are milliseconds, name the column 'time (ms)'."
+        )
 
 
 def _burst_ends(stamps: Floats, rate: float) -> Ints:

@@ -87,8 +87,7 @@ def smoothed_stamps(counted: Floats, shown: Floats) -> Floats | None:
     if len(counted) < 2 or counted[-1] <= counted[0]:
         return None
     shown[1:-1] = np.median([shown[:-2], shown[1:-1], shown[2:]], axis=0)  # One wild stamp is no setting of the clock.
-    lag = shown - counted
-    lag[1:] -= np.cumsum(np.where(np.diff(shown) < -_SET_BACK_SECONDS, np.diff(lag), 0))
+    lag = _lag_as_if_never_set_back(counted, shown)
     stretches = max(1, (counted[-1] - counted[0]) // _SMOOTHING_SECONDS)
     stretch = np.minimum((counted - counted[0]) / (counted[-1] - counted[0]) * stretches // 1, stretches - 1)
     edges = [0, *(np.flatnonzero(np.diff(stretch)) + 1).tolist(), len(lag)]
@@ -97,11 +96,21 @@ def smoothed_stamps(counted: Floats, shown: Floats) -> Floats | None:
     slope = float(np.median(np.diff(least) / np.diff(times))) if len(times) > 3 else 0.0
     # A backlog can outlast a stretch. It shows as a lag that later falls faster than any board drifts.
     fastest_fall = (min(slope, 0.0) - _RATE_WANDER) * times
-    least = np.minimum.accumulate((least - fastest_fall)[::-1])[::-1] + fastest_fall
+    on_time = least - fastest_fall <= np.minimum.accumulate((least - fastest_fall)[::-1])[::-1]
+    times, least = times[on_time], least[on_time]
     points = np.unique([counted[0], *times, counted[-1]])
     on_clock = points + np.interp(points, times, least) + slope * (points - points.clip(times[0], times[-1]))
     rising = np.append(True, on_clock[1:] > np.maximum.accumulate(on_clock)[:-1])
     return np.array([points[rising], on_clock[rising]]) if rising.sum() > 1 else None
+
+
+def _lag_as_if_never_set_back(counted: Floats, shown: Floats) -> Floats:
+    lag, settings = shown - counted, np.zeros(len(shown))
+    edges = [0, *(np.flatnonzero(np.diff(shown) < -_SET_BACK_SECONDS) + 1).tolist(), len(lag)]
+    for previous, row, following in zip(edges, edges[1:], edges[2:], strict=False):
+        first, end = np.searchsorted(counted, [counted[row - 1] - _LOOK_SECONDS, counted[row] + _LOOK_SECONDS])
+        settings[row] = lag[row : min(end + 1, following)].min() - lag[max(first, previous) : row].min()
+    return lag - np.cumsum(settings)
 
 
 def lay_out(

@@ -84,7 +84,7 @@ def read_log(path: Path) -> FlightLog:
     lines = text.decode(content).replace("\0", "").splitlines()
     # Long names with units may stand above the short names.
     headers = [n for n, line in enumerate(lines[:20]) if _DATE_COLUMN.search(line)]
-    at = next((n for n in headers if re.search(r"(lcl|utc) date[\s\"]*[,;\t]", lines[n], re.IGNORECASE)), None)
+    at = next((n for n in headers if re.search(r"(lcl|utc) date[\s\"]*([,;\t]|$)", lines[n], re.IGNORECASE)), None)
     if at is None:
         raise InputError(f"{path} is not a Garmin log: it has no column 'Lcl Date' or 'UTC Date'. Check the file.")
     delimiter = max(",;\t", key=lines[at].count)
