@@ -103,7 +103,7 @@ def read_table(
     for delimiter, lines in _readings(path):
         for position, (_, cells) in enumerate(lines[:_HEADER_WITHIN_ROWS]):
             names = [column_name(cell) for cell in cells]
-            stated = {}
+            stated: dict[str, str] = {}
             for place, cell in enumerate(cells if timed else ()):
                 bare, unit = units.split_heading(folded(cell))
                 if unit and (ours := (aliases or {}).get(column_name(bare), column_name(bare))) in timed:

@@ -39,6 +39,7 @@ def bench(
         options.refuse_unused(
             "with a flight's recording", model=model, duration=duration, direct=direct, priority=priority, core=core
         )
+    options.check_scheduling(priority, core)
     duration = 15.0 if duration is None else duration
     if not (0 < budget_ms < math.inf and 1 <= duration <= 86_400):
         raise InputError("Give a --budget-ms above 0, and a --duration of 1 to 86400 seconds.")

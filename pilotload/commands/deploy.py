@@ -1,3 +1,4 @@
+import math
 import re
 import sys
 from pathlib import Path
@@ -43,6 +44,11 @@ def deploy(
         raise InputError(
             f"There are no wheels for Python {python} on {machine}. Give 3.11 or later, and aarch64 or x86_64."
         )
+    if not settings.serve:
+        options.refuse_unused("without --serve", listen=listen, token=token, maneuvers=maneuvers)
+    if baseline is not None and not 0 <= baseline < math.inf:
+        raise InputError(f"--baseline is {baseline:g}. Give a number of seconds; 60 is usual.")
+    options.check_scheduling(priority, core)
     if settings.lsl:
         options.refuse_unused("with --lsl", port=port, option=board_options)
     if not (settings.board or settings.lsl):

@@ -56,3 +56,10 @@ def refuse_unused(when: str, **flags: object) -> None:
     for name, value in flags.items():
         if value is not None and value is not False and value != []:
             raise InputError(f"--{name.replace('_', '-')} has no effect {when}. Leave it out.")
+
+
+def check_scheduling(priority: int | None, core: int | None) -> None:
+    if priority is not None and not 1 <= priority <= 99:
+        raise InputError(f"--priority is {priority}. Give 1 to 99.")
+    if core is not None and not 0 <= core < 4096:
+        raise InputError(f"--core is {core}. Give the number of a core, counted from 0.")

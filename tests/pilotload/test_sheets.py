@@ -43,6 +43,7 @@ def workbook(folder, *rows):
         ("start,end", "10:01-05:00,15:13Z", (113, 833)),
         ("Start (UTC-5),End", "1001,1013", (113, 833)),
         ("start (min),end (min)", "2,13", (120, 780)),
+        ("start (min),end", "2,13\nTotal,15,28", (120, 780)),
         ("start_min,duration [s]", "2,30", (120, 150)),
         ("start,end", "1m30s,1 h 2 min", (90, 3720)),
         ("start (mm:ss),end", "1:05:00,25:30:00", (65, 1530)),

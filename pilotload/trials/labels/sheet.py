@@ -22,6 +22,7 @@ ALIASES = {
 }
 _TIMES = ("start", "end", "duration")
 _READ = ("maneuver", *_TIMES, "level")
+_TOTALS = ("total", "totals", "sum", "grand total")
 _WHOLE_MINUTES = re.compile(r"\d+:\d\d:00")
 _ANSWER = (
     "Say which with --times clock or --times offset, or in the header: "
@@ -49,6 +50,7 @@ class Sheet:
         self.path = path
         rows = read_table(path, ("maneuver", "start"), ALIASES, timed=_TIMES)
         check_times_are_read(rows[0], _TIMES)
+        rows = [row for row in rows if folded(row["maneuver"]).rstrip(":") not in _TOTALS]
         # A maneuver that was planned but not flown has no times.
         self.rows = [SheetRow(**vars(row)) for row in rows if row["start"] or row["end"]]
         if not self.rows:
@@ -66,7 +68,8 @@ class Sheet:
             return stated
         for cell in self._cells:
             with suppress(ValueError):
-                if stated := (clock.moments(cell) or [clock.time_of_day(cell, compact=True)])[0].tzinfo:
+                dated = clock.moments(cell)
+                if stated := (dated[0] if dated else clock.time_of_day(cell, compact=True)).tzinfo:
                     return stated
         return None
 
