@@ -124,6 +124,11 @@ def test_a_start_above_the_header(tmp_path, shared):
     assert (recording.start, recording.rate) == (datetime(2026, 3, 23, 10), 300)
 
 
+def test_openbci_columns_in_another_order(tmp_path):
+    recording = read(write(tmp_path, [",".join(line.split(",")[::-1]) for line in openbci_lines()]))
+    assert (recording.data.shape, recording.events) == ((8, 400), [(1.2, "3", 0)])
+
+
 def test_a_start_with_two_readings_is_not_guessed(tmp_path):
     recording = read(write(tmp_path, dsi_lines("3/4/2026")))
     assert recording.start is None

@@ -24,12 +24,13 @@ class _Layout(NamedTuple):
     motion: list[int]
     stamp: list[int]
     markers: list[int]
+    counter: int = 0
 
 
 def recognises(head: bytes, _: Path) -> bool:
     lines = Head.of(head)
     titled = any(re.match(r'"?%\s*openbci', line, re.IGNORECASE) for line in lines.lines[:10])
-    return titled or lines.find(lambda cells: cells[0] == "sample index" and "exg channel 0" in cells) is not None
+    return titled or lines.find(lambda cells: "sample index" in cells and "exg channel 0" in cells) is not None
 
 
 def read(path: Path, rate: float | None = None) -> Recording:
@@ -40,9 +41,11 @@ def read(path: Path, rate: float | None = None) -> Recording:
     comments, sample = " ".join(head.lines[:first]), head.cells(first)
     if not rate and (stated := re.search(r"sample rate\s*=\s*(\d+(?:[.,]\d+)?)", comments, re.IGNORECASE)):
         rate = float(stated[1].replace(",", "."))
-    named = head.find(lambda cells: cells[0] == "sample index")
+    named = head.find(lambda cells: "sample index" in cells)
     layout = _by_position(comments, sample) if named is None else _by_name(head.cells(named))
-    table = columns.load(path, first, head.delimiter, [0, *layout.eeg, *layout.motion, *layout.stamp], layout.markers)
+    table = columns.load(
+        path, first, head.delimiter, [layout.counter, *layout.eeg, *layout.motion, *layout.stamp], layout.markers
+    )
     counter, data, motion, stamps = np.split(table.values, np.cumsum([1, len(layout.eeg), len(layout.motion)]))
     seconds = None
     if layout.stamp:
@@ -77,7 +80,11 @@ def _by_name(names: list[str]) -> _Layout:
         return [column for column, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
 
     return _Layout(
-        matching(r"e[ex]g channel \d+"), matching(r"accel channel \d"), matching("timestamp"), matching("marker.*")
+        matching(r"e[ex]g channel \d+"),
+        matching(r"accel channel \d"),
+        matching("timestamp"),
+        matching("marker.*"),
+        matching("sample index")[0],
     )
 
 

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.arrays import Floats, Mask
+from edge.arrays import Floats, Mask, runs
 from edge.recordings import Event
 from pilotload.trials.avionics.garmin import FlightLog
 
@@ -25,9 +25,8 @@ class Phases:
     landings: int
 
 
-def _runs(mask: Mask, least: int = 1) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return [(start, end) for start, end in edges if end - start >= least]
+def _lasting(mask: Mask, least: int) -> list[tuple[int, int]]:
+    return [(start, end) for start, end in runs(mask).tolist() if end - start >= least]
 
 
 def _around(values: Floats, seconds: int) -> Floats:
@@ -66,22 +65,22 @@ class _Flight:
         """Slow by both speeds, which a stall or a headwind is not, and on from there until the height changes."""
         ground = np.zeros(len(self.height), bool)
         moving_up_or_down = abs(self.climb_fpm(5)) > 120
-        for start, end in _runs((self.speed < _TAXI_KT) & (self.airspeed < _TAXI_KT + 10), least=3):
+        for start, end in _lasting((self.speed < _TAXI_KT) & (self.airspeed < _TAXI_KT + 10), least=3):
             if np.median(abs(self.climb_fpm(5)[start:end])) < 300:
                 first, last = (
                     _until((self.height > self.height[edge] + _WHEELS_FT) & moving_up_or_down, edge, step)
                     for edge, step in ((start, -1), (end - 1, 1))
                 )
                 ground[first + (first > 0) : last + (last == len(ground) - 1)] = True
-        for start, end in _runs(~ground):
+        for start, end in runs(~ground):
             ground[start:end] = np.ptp(self.height[start:end]) < _FLARE_FT and ground.any()
         return ground
 
     def _judge_dips(self) -> None:
         """Where an approach climbs away again: a touch-and-go runs along the ground, and a go-around does not."""
         fields = np.flatnonzero(self.ground & (self.speed > _ROLLING_KT))
-        lift_off_kt = np.median([self.airspeed[start] for start, _ in _runs(~self.ground) if start] or [60])
-        for low, _ in _runs((self.height == _around(self.height, 61).min(axis=1)) & ~self.ground):
+        lift_off_kt = np.median([self.airspeed[start] for start, _ in runs(~self.ground) if start] or [60])
+        for low, _ in runs((self.height == _around(self.height, 61).min(axis=1)) & ~self.ground).tolist():
             above = self.height - self.height[low]
             before, after = slice(max(0, low - 120), low + 1), slice(low, low + 90)
             if self.ground[max(0, low - 30) : low + 30].any() or min(above[before].max(), above[after].max()) < 150:
@@ -108,7 +107,7 @@ def find_phases(log: FlightLog) -> Phases:
     names = np.full(len(flight.height), "level flight", object)
     _name_airwork(flight, names)
     names[flight.ground] = "taxi"
-    airborne = _runs(~flight.ground)
+    airborne = runs(~flight.ground).tolist()
     touchdowns = [end for _, end in airborne if end < len(names)]
     for low in [*touchdowns, *flight.go_arounds]:
         above = flight.height - flight.height[low]
@@ -135,11 +134,11 @@ def find_phases(log: FlightLog) -> Phases:
 def _name_airwork(flight: _Flight, names: np.ndarray) -> None:
     climb = flight.climb_fpm(21)
     for sign, name in ((1, "climb"), (-1, "descent")):
-        for start, end in _runs(sign * climb > 0.6 * _CLIMB_FPM, least=10):
+        for start, end in _lasting(sign * climb > 0.6 * _CLIMB_FPM, least=10):
             if (sign * climb[start:end]).max() > _CLIMB_FPM and np.ptp(flight.height[start:end]) > 100:
                 names[start:end] = name
     bank = abs(_around(_filled(flight.log.bank_deg), 3).mean(axis=1))
-    for start, end in _runs(bank > 0.6 * _TURN_DEG, least=6):
+    for start, end in _lasting(bank > 0.6 * _TURN_DEG, least=6):
         if (bank[start:end] > _TURN_DEG).sum() >= 4:
             names[start:end] = "steep turn" if (bank[start:end] > _STEEP_DEG).sum() >= 5 else "turn"
 
