@@ -4,7 +4,7 @@ A format is one module, listed in `FORMATS`, with `recognises(head, path)` and `
 whichever of `board`, `rate` and `stream` it names.
 """
 
-import importlib.util
+import importlib
 import inspect
 import math
 import struct
@@ -84,8 +84,6 @@ def _format_of(path: Path) -> ModuleType | None:
     if archives.is_packed(head):
         return None
     for name in FORMATS:
-        if not importlib.util.find_spec(f"{__name__}.{name}"):
-            continue
         module = importlib.import_module(f"{__name__}.{name}")
         if module.recognises(head, path):
             return module

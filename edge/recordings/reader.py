@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from edge.arrays import Floats
 from edge.errors import InputError
+from edge.live.chunk import lost_columns
 from edge.recordings import clock_stream, limits, references
 from edge.recordings import xdf_chunks as xdf
 from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MOTION
@@ -19,6 +21,7 @@ from edge.recordings.recording import Event, Recording
 _CLOCK_STEP_SECONDS = 2.0
 # The start is noted as the file is made, and samples that were waiting by then are at most this much older.
 _LONGEST_LEAD_SECONDS = 10.0
+_ESTIMATE_KEYS = {"t", "state", "level", "index", "calibration"}
 _SAMPLES_START = 9  # After the stream's number and the count of samples.
 
 
@@ -39,7 +42,8 @@ def read(path: Path) -> Recording:
     )
     ends = np.concatenate([eeg["t"][-1:] * rate + 1, gaps["t"] * rate + gaps["values"][:, 0], [0]])
     length = round(ends.max())
-    limits.check_size(path, len(channels), length, rate)
+    # A real gap is listed several times a second while it lasts, so the list counts towards what the file holds.
+    limits.check_gaps(path, len(channels), len(eeg) + len(gaps) * rate, length, rate)
     start = _start(header, clocks, notes)
     stamps = _stamps(header, start, clocks, gaps, rate)
     return Recording(
@@ -51,9 +55,9 @@ def read(path: Path) -> Recording:
         stamps=stamps,
         motion=_on_time_axis(motion, rate, length) if len(motion) else None,
         format="pilotload XDF",
-        lost=length - len(eeg),
+        lost=length - int(np.count_nonzero(~lost_columns(eeg["values"].T))),
         warnings=notes,
-        estimates=[json.loads(text) for _, text in streams.strings[ESTIMATES]],
+        estimates=_estimates(streams.strings[ESTIMATES], notes),
         header=header,
         reference=header.get("reference", references.of_device(header.get("settings", {}).get("board", ""))),
     )
@@ -73,7 +77,9 @@ class _Streams:
         with self._path.open("rb") as file:
             file.seek(len(xdf.MAGIC))
             while True:
-                all(self._take(*chunk) for chunk in xdf.whole_chunks(file, size))
+                for tag, content in xdf.whole_chunks(file, size):
+                    if not self._take(tag, content):
+                        break
                 if not xdf.skip_to_boundary(file):
                     break
                 self.damaged += 1
@@ -103,6 +109,19 @@ class _Streams:
                 return False
             self.strings[stream].append(xdf.read_string(samples))
         return True
+
+
+def _estimates(texts: list[tuple[float, str]], notes: list[str]) -> list[dict[str, Any]]:
+    """One that is damaged does not cost the flight."""
+    estimates = []
+    for _, text in texts:
+        with suppress(ValueError):
+            estimate = json.loads(text)
+            if isinstance(estimate, dict) and estimate.keys() >= _ESTIMATE_KEYS:
+                estimates.append(estimate)
+    if len(estimates) < len(texts):
+        notes.append(f"Damaged estimates, which are left out: {len(texts) - len(estimates)}.")
+    return estimates
 
 
 def _start(header: dict[str, Any], clocks: Any, notes: list[str]) -> datetime | None:

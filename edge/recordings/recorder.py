@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Mask
+from edge.arrays import Floats, Mask, runs
 from edge.errors import InputError
 from edge.estimate import Estimate
 from edge.files.atomic import check_folder
@@ -25,6 +25,8 @@ FORMAT_VERSION = 2
 EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK = range(1, 7)
 LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
+# More NaN than this at once could overfill the journal.
+_MOST_FILLED_SECONDS = 60
 _OTHER_FORMATS = (
     *(".edf", ".bdf", ".gdf", ".fif", ".set", ".vhdr", ".eeg", ".easy", ".mat", ".npy", ".npz", ".h5", ".parquet"),
     *(".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".toml", ".html", ".onnx", ".gz", ".xdfz", ".zip"),
@@ -55,7 +57,7 @@ def hours_of_space(folder: Path, electrodes: int, rate_hz: float) -> float:
 
 
 class Recorder:
-    """Stamps are seconds from the first sample, by sample count. Lost samples are left out, and listed as gaps."""
+    """Stamps are seconds from the first sample, by sample count. Lost samples are NaN, and listed as gaps."""
 
     def __init__(self, path: Path, source: Source, header: dict[str, Any]) -> None:
         self.path = destination(path)
@@ -97,13 +99,9 @@ class Recorder:
     def add_chunk(self, position: int, chunk: Chunk, lost: Mask) -> None:
         times = np.arange(position, position + len(chunk)) / self._rate
         self._seconds = times[-1]
-        parts, kept = [], ~lost
-        if count := int(np.count_nonzero(kept)):
-            parts.append(self._counted(EEG, count, xdf.numbers(EEG, times[kept], chunk.data[:, kept])))
-            if chunk.motion is not None:
-                parts.append(self._counted(MOTION, count, xdf.numbers(MOTION, times[kept], chunk.motion[:, kept])))
-        if count < len(chunk):
-            starts, ends = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).T
+        parts = self._signals(times, chunk, lost)
+        if lost.any():
+            starts, ends = runs(lost).T
             parts.append(
                 self._counted(GAPS, len(starts), xdf.numbers(GAPS, times[starts], (ends - starts)[None].astype(float)))
             )
@@ -115,6 +113,17 @@ class Recorder:
                 parts.append(self._counted(CLOCK, 1, xdf.numbers(CLOCK, times[-1:], clocks)))
             parts.append(xdf.chunk(xdf.BOUNDARY, xdf.BOUNDARY_BYTES))
         self._journal.append(b"".join(parts))
+
+    def _signals(self, times: Floats, chunk: Chunk, lost: Mask) -> list[bytes]:
+        """MNELAB and EEGLAB lay samples end to end, so only a row for each lost one keeps rate and markers true."""
+        signals = {EEG: chunk.data}
+        if MOTION in self._streams:
+            signals[MOTION] = np.where(lost, np.nan, np.full((3, 1), np.nan) if chunk.motion is None else chunk.motion)
+        if np.count_nonzero(lost) > _MOST_FILLED_SECONDS * self._rate:
+            times, signals = times[~lost], {stream: values[:, ~lost] for stream, values in signals.items()}
+        if not len(times):
+            return []
+        return [self._counted(stream, len(times), xdf.numbers(stream, times, x)) for stream, x in signals.items()]
 
     def add_marker(self, t: float, label: str) -> None:
         self._journal.append(self._counted(MARKERS, 1, xdf.string(MARKERS, t, label)))
@@ -143,8 +152,7 @@ def _stream_headers(source: Source) -> dict[int, dict[str, Any]]:
             "channel_count": len(labels),
             "nominal_srate": rate,
             "channel_format": "double64" if unit else "string",
-            # This stops pyxdf from smoothing the stamps across a gap.
-            "desc": {"channels": {"channel": channels}, "synchronization": {"can_drop_samples": "true"}},
+            "desc": {"channels": {"channel": channels}},
         }
 
     motion = {MOTION: stream("Accelerometer", ["X", "Y", "Z"], "g", source.rate)} if source.has_motion else {}

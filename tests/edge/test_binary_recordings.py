@@ -150,6 +150,9 @@ def test_a_stream_is_named_where_there_are_several(tmp_path):
     rows = "file,person,label,start,end,stream,rate\na.xdf,a,low,0,5,right,250 Hz\na.xdf,a,high,5,9,right,250\n"
     (tmp_path / "study.csv").write_text(rows)
     assert_array_equal(read_study(tmp_path).blocks[0].read().data, -SIGNAL)
+    (tmp_path / "study.csv").write_text(rows.replace("right", "left", 1))
+    with pytest.raises(pilotload.InputError, match="stream or rate differs"):
+        read_study(tmp_path)
 
 
 def test_a_unicorn_s_bare_stream_is_told_by_its_counter(tmp_path):

@@ -41,9 +41,12 @@ def test_a_recording_reads_back_exactly_and_opens_in_pyxdf(flight, tmp_path, cap
     assert (ours.events, ours.lost, ours.warnings, len(ours.estimates)) == (flight.events, 503, [], 73)
 
     streams = {stream["info"]["type"][0]: stream for stream in pyxdf.load_xdf(path)[0]}
-    present = ~np.isnan(flight.data[0])
-    assert_array_equal(streams["EEG"]["time_series"].T, flight.data[:, present])
-    assert_array_equal(streams["EEG"]["time_stamps"], np.flatnonzero(present) / 250)
+    assert_array_equal(streams["EEG"]["time_series"].T, flight.data)
+    assert_array_equal(streams["Accelerometer"]["time_series"].T, flight.motion)
+    # MNELAB lays the rows end to end at the effective rate. The flag sends xdf-Matlab down its quadratic path.
+    assert streams["EEG"]["info"]["effective_srate"] == pytest.approx(250)
+    assert streams["EEG"]["time_stamps"] == pytest.approx(np.arange(5000) / 250, abs=1e-9)
+    assert b"can_drop_samples" not in path.read_bytes()
     assert streams["Markers"]["time_series"] == [["<turn> & 'é'"]]
     assert streams["Gaps"]["time_series"].sum() == 503
     assert not caplog.records
@@ -64,7 +67,7 @@ def test_a_file_cut_at_any_byte_opens_up_to_its_last_whole_chunk(tmp_path):
     for size in range(len(content), min(ends) - 1, -1):
         os.truncate(tmp_path / "a.xdf", size)
         torn = pilotload.read(tmp_path / "a.xdf")
-        assert torn.data.shape[1] - torn.lost == max(n for end, n in ends.items() if end <= size)
+        assert torn.data.shape[1] == max(n for end, n in ends.items() if end <= size)
         assert_array_equal(torn.data, data[:, : torn.data.shape[1]])
 
 

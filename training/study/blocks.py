@@ -32,6 +32,11 @@ class Block:
         recording = recordings.read(self.file, self.row["board"] or None, self._rate(), self.row["stream"] or None)
         return recording.wired(self.row["channels"], str(self.file)) if self.row["channels"] else recording
 
+    @property
+    def reading(self) -> tuple[str, float | None]:
+        """The stream and rate with which its file is read."""
+        return folded(self.row["stream"]), self._rate()
+
     def _rate(self) -> float | None:
         stated = self.row["rate"].lower().removesuffix("hz").replace(",", ".")
         try:
@@ -135,6 +140,11 @@ def _in_playing_order(blocks: list[Block]) -> tuple[Block, ...]:
     by_file: dict[Path, list[Block]] = defaultdict(list)
     for block in sorted(blocks, key=lambda block: block.start):
         earlier = by_file[block.file]
+        if earlier and earlier[-1].reading != block.reading:
+            raise block.row.error(
+                f"its stream or rate differs from that of row {earlier[-1].row.number} for {block.file.name}. "
+                "Give a file's rows the same, or write each stream to a file of its own with 'pilotload convert'."
+            )
         if earlier and (earlier[-1].end is None or earlier[-1].end > block.start + 1e-6):
             raise block.row.error(
                 f"its span overlaps that of row {earlier[-1].row.number} in {block.file.name}. "

@@ -21,12 +21,11 @@ def is_stream(values: Floats) -> bool:
 
 
 def places(counter: Floats) -> Ints:
-    """The sample that each row is. A BDF stores the counter scaled and rounded, so its step is not quite 1."""
-    steps = np.diff(counter)
-    if not len(steps) or not np.median(steps) > 0:
-        return np.arange(len(counter))
-    steps /= steps[steps < 1.75 * np.median(steps)].clip(0).mean()
-    return np.append(0, np.cumsum(np.where(steps > 1.6, steps.round(), 1))).astype(np.int64)
+    """The sample that each row is. A BDF stores the counter in steps of 0.95, so it is rounded back."""
+    steps = np.diff(counter.round())
+    if (steps == 0).any():  # The rounding failed, and a step of two may be none.
+        steps[steps == 2] = 1
+    return np.cumsum(np.append(0, steps.clip(1, 2**32)))[: len(counter)].astype(np.int64)
 
 
 def understood(recording: Recording, validity: Floats) -> Recording:
