@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from edge.errors import InputError
-from pilotload.commands import flight_options, options
+from pilotload.commands import file_options, flight_options, options
 from pilotload.commands.printing import print_json, print_warnings
 
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ def debrief(
     times: options.Times = None,
     board: options.FileBoard = None,
     channels: options.Wiring = None,
+    rate: file_options.FileRate = None,
+    stream: file_options.FileStream = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a page to go through with the pilot, and a CSV of the same."""
@@ -62,6 +64,8 @@ def debrief(
         choices=Choices(maneuvers_from, baseline_span or None, levels),
         board=board,
         channels=channels,
+        rate=rate,
+        stream=stream,
     )
     first, inputs = flight.pieces[0].file, [*files, log, sheet, model, calibration, levels]
     page = output or first.with_name(f"{first.stem}-debrief.html")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from edge.errors import InputError
-from pilotload.commands import flight_options, options
+from pilotload.commands import file_options, flight_options, options
 from pilotload.commands.printing import print_json, print_table, print_warnings
 
 _ALWAYS = ("output", "replace", "as_json")
@@ -45,6 +45,8 @@ def label(
     times: options.Times = None,
     board: options.FileBoard = None,
     channels: options.Wiring = None,
+    rate: file_options.FileRate = None,
+    stream: file_options.FileStream = None,
     ratings: Annotated[Path | None, Option(help="Combine raters' scores into a table of levels.")] = None,
     tlx: Annotated[Path | None, Option(help="Label from NASA-TLX forms, split at the median.")] = None,
     scales: Annotated[str | None, Option(metavar="mental,effort", help="The TLX scales to use. Default: all.")] = None,
@@ -95,6 +97,8 @@ def label(
             choices=Choices(maneuvers_from, _baseline_spans(baseline, baseline_span), levels),
             board=board,
             channels=channels,
+            rate=rate,
+            stream=stream,
         )
         if baseline and baseline >= flight.recording.duration:
             raise InputError(
@@ -105,7 +109,8 @@ def label(
         result["warnings"], rows = flight.warnings, []
         if person:
             shared = {"person": person, "session": session or flight.pieces[0].file.stem}
-            shared |= {name: value for name, value in (("board", board), ("channels", channels)) if value}
+            reading = {"board": board, "channels": channels, "rate": rate, "stream": stream}
+            shared |= {name: value for name, value in reading.items() if value}
             turn = parse_span(during, "--during", flight.recording.duration) if during else None
             spans = study_rows.labelled_spans(flight, person, turn)
             rows = study_rows.add_flight(output, flight, spans, shared, replace=replace)

@@ -19,7 +19,8 @@ def origin_of(
     stated = recording.start and recording.start + timedelta(seconds=clock.lead)
     try:
         zone = written.zone(way.utc_offset) if way.utc_offset else avionics and avionics.start.tzinfo
-        zone = zone or (sheet.zone if sheet else None)
+        if not zone and sheet and (way.corrects or (stated and stated.tzinfo)):
+            zone = sheet.zone
         if stated and zone:
             stated = stated.astimezone(zone) if stated.tzinfo else stated.replace(tzinfo=zone)
         near = avionics.start if avionics else stated or datetime(2000, 1, 1, 12, tzinfo=zone or None)

@@ -73,9 +73,11 @@ class Flight:
         choices: Choices | None = None,
         board: str | None = None,
         channels: str | None = None,
+        rate: float | None = None,
+        stream: str | None = None,
     ) -> "Flight":
         """From a recording, or the several that restarts split it into, in any order."""
-        recording, pieces = read_pieces([Path(file) for file in files], board, channels)
+        recording, pieces = read_pieces([Path(file) for file in files], channels, board=board, rate=rate, stream=stream)
         avionics, sheet_path = read_log(Path(log)) if log else None, Path(sheet) if sheet else None
         return cls(recording, avionics, sheet_path, alignment or Alignment(), choices or Choices(), pieces)
 

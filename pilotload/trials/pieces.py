@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,13 +32,14 @@ class Piece(NamedTuple):
         return self.start + self.recording.duration
 
 
-def read_pieces(
-    files: Sequence[Path], board: str | None = None, channels: str | None = None
-) -> tuple[Recording, list[Piece]]:
-    """The whole flight as one recording, in which each restart is a gap, and its pieces in order of time."""
+def read_pieces(files: Sequence[Path], channels: str | None = None, **reading: Any) -> tuple[Recording, list[Piece]]:
+    """The whole flight as one recording, in which each restart is a gap, and its pieces in order of time.
+
+    `reading` goes to `recordings.read`.
+    """
     pieces = []
     for file in files:
-        recording = recordings.read(file, board)
+        recording = recordings.read(file, **reading)
         pieces.append(Piece(file, recording.wired(channels, str(file)) if channels else recording))
     return (pieces[0].recording, pieces) if len(pieces) == 1 else join(pieces)
 

@@ -14,7 +14,7 @@ from training.study.blocks import BASELINE, read_rows
 
 _SHORTEST_SECONDS = 2.0
 # These mean something to a study, so a sheet's column of such a name is not carried over.
-_RESERVED = ("file", "person", "session", "label", "start", "end", "duration", "maneuver", "board", "channels")
+_RESERVED = ("file", "person", "session", "label", "start", "end", "duration", "board", "channels", "rate", "stream")
 log = logging.getLogger("pilotload")
 
 

@@ -2,8 +2,9 @@
 
 import json
 import os
-import time
+from dataclasses import replace
 from datetime import timedelta
+from random import Random
 from types import SimpleNamespace
 
 import pytest
@@ -20,51 +21,47 @@ from tests.support import LOG_START, SIX, cli, write_log
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="The emulator needs a pseudo-terminal.")
 
-SPEED = 40
+SPEED = 80
 # Far more than a real board, so that minutes drift as hours do.
 FAST = 1.02
 # In seconds by the board's count, since it first streamed.
 TAPS = [("baseline", 30, 62), ("taxi", 70, 115), ("take-off", 122, 153), ("level flight", 290, 340)]
-RESTART, END = 180, 400
+RESTART, RESUMED, END = 180, 187, 370
 
 
-def fly(folder, monkeypatch):
-    """The Pi's clocks run as fast as the emulator, but for the board's error. Gives each file's first sample."""
-    sent, firsts = [], {}
+def fly(folder, monkeypatch, first, last):
+    """One run of the service. The Pi's clocks keep pace with the emulator, but for the board's error and jitter."""
+    whole, now, random = simulated_flight(SIX), SimpleNamespace(samples=first * 250), Random(first)
 
-    def tamper(number, packet):
-        sent.append(number)
-        return packet
+    def passed():
+        return now.samples / 250 / FAST + now.late
 
-    with Emulator(simulated_flight(SIX), speed=SPEED, tamper=tamper) as emulator:
+    def read(_):
+        chunk = Watchdog.read(source, 1)  # Asking for little keeps its naps short.
+        now.samples += len(chunk)
+        now.late = random.uniform(0, 0.4)
+        return chunk
 
-        def passed():
-            return (time.monotonic() - emulator.started) * SPEED / FAST
-
-        clocks = SimpleNamespace(monotonic=lambda: 500 + passed(), time=lambda: LOG_START.timestamp() + passed())
-        monkeypatch.setattr(recorder, "time", clocks)
-        for until in (RESTART, END):
-            sent.clear()
-            source = Watchdog(SerialCyton("cyton", emulator.port, ",".join(SIX)))
-            while not sent:
-                time.sleep(0.001)
-            first = sent[0] / 250
-            start = LOG_START + timedelta(seconds=first / FAST + 1.5)  # A file is made a moment after streaming starts.
-            writer = recorder.Recorder(folder, source, {"start": start.isoformat(), "boot": "one"})
-            for name, *edges in TAPS:
-                for edge, t in zip(("start", "end"), edges, strict=True):
-                    if first <= t < until:
-                        writer.add_marker(t - first, f"{edge}: {name}")
-            Session(source, None, writer).run(until - first)
-            firsts[writer.path.name] = first
-            time.sleep(0.15)
-    return firsts
+    clocks = SimpleNamespace(monotonic=lambda: 500 + passed(), time=lambda: LOG_START.timestamp() + passed())
+    monkeypatch.setattr(recorder, "time", clocks)
+    with Emulator(replace(whole, data=whole.data[:, first * 250 : (last + 20) * 250]), speed=SPEED) as emulator:
+        source = Watchdog(SerialCyton("cyton", emulator.port, ",".join(SIX)))
+        source.read = read
+        start = LOG_START + timedelta(seconds=first / FAST + 1.5)  # A file is made a moment after streaming starts.
+        writer = recorder.Recorder(folder, source, {"start": start.isoformat(), "boot": "one"})
+        for name, *edges in TAPS:
+            for edge, t in zip(("start", "end"), edges, strict=True):
+                if first <= t < last:
+                    writer.add_marker(t - first, f"{edge}: {name}")
+        Session(source, None, writer).run(last - first)
+    return writer.path.name
 
 
 def test_label_and_debrief_agree_with_the_truth(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    firsts = fly(tmp_path, monkeypatch)
-    second, log = firsts["flight-0002.xdf"], write_log(tmp_path / "log.csv", simulated_log())
+    runs = (0, RESTART), (RESUMED, END)
+    firsts = {fly(tmp_path, monkeypatch, *run): run[0] for run in runs}
+    log = write_log(tmp_path / "log.csv", simulated_log())
     phases = [
         (p.label, max(FAST * p.t, 62), min(FAST * (p.t + p.duration), END)) for p in find_phases(read_log(log)).spans
     ]
@@ -75,9 +72,7 @@ def test_label_and_debrief_agree_with_the_truth(tmp_path, monkeypatch):
         debrief = json.loads(cli("debrief", *flags, "--model", "six").stdout)
         labelled = [(r["maneuver"], firsts[r["file"]] + r["start"], firsts[r["file"]] + r["end"]) for r in rows]
         in_files = [
-            (name, max(start, first), min(end, last))
-            for name, start, end in [TAPS[0], *truth]
-            for first, last in ((0, RESTART), (second, END))
+            (name, max(start, first), min(end, last)) for name, start, end in [TAPS[0], *truth] for first, last in runs
         ]
         assert labelled == [near(*span) for span in in_files if span[2] - span[1] > 2]
         shown = [row for row in debrief["maneuvers"] if row["start"] > 61]

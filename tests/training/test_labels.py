@@ -86,7 +86,7 @@ def test_a_wrong_clock_is_refused_with_both_ranges_and_can_be_corrected(tmp_path
         ),
         (SHEET, START.astimezone(timezone(timedelta(0))), "--utc-offset"),
         (timed("1:05", "2:20", "5:00", "6:00"), START, "give --times offset"),
-        (SHEET.replace("end", "duration (min)"), START, "'duration .min.', which is not read"),
+        (SHEET.replace("end", "duration (laps)"), START, "duration .laps."),
         (SHEET, None, "does not say when it began"),
         (SHEET.replace("14:05:00", "noon"), START, "row 3: start 'noon' is no time of day"),
         (SHEET.replace("14:05:00", "14:02:00"), START, "row 2: it runs into the next"),
