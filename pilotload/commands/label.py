@@ -108,7 +108,7 @@ def label(
         print_warnings(flight.warnings)
         result["warnings"], rows = flight.warnings, []
         if person:
-            shared = {"person": person, "session": session or flight.pieces[0].file.stem}
+            shared: dict[str, Any] = {"person": person, "session": session or flight.pieces[0].file.stem}
             reading = {"board": board, "channels": channels, "rate": rate, "stream": stream}
             shared |= {name: value for name, value in reading.items() if value}
             turn = parse_span(during, "--during", flight.recording.duration) if during else None

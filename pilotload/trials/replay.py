@@ -100,7 +100,7 @@ class Playback:
     ) -> None:
         flown, name = piece.recording.header, str(piece.file)
         named = _must_follow(flight, model, changes)
-        if named and flight.choices.baseline_spans:
+        if named and (flight.choices.baseline_spans or not flight.pieces[0].recording.header.get("calibration")):
             flown = flown | {"calibration": None}
         self.source = Player(_flattened(piece.recording, changes.dropped, name), name, speed)
         calibration = carried or changes.calibration
@@ -191,7 +191,8 @@ def replay(
                 estimates.append(message.to_dict() | {"t": message.t + piece.start})
             elif message.label.startswith(alerts.PREFIX):
                 events.append(Event(message.t + piece.start, message.label))
-        carried, header = playback.monitor.calibration, header or playback.header
+        carried = playback.monitor.last_calibration
+        header = header or playback.header
     header = flight.recording.header | {name: header[name] for name in ("model", "limits")}
     recording = replace(flight.recording, estimates=estimates, events=sorted(events), header=header)
     return replace(flight, recording=recording, parts=flight.pieces)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from edge import electrodes
-from edge.calibration import MAX_SECONDS
+from edge.calibration import MAX_SECONDS, Calibration
 from edge.errors import InputError
 from edge.estimate import Estimate
 from edge.monitor import Monitor
@@ -35,6 +35,11 @@ class ScheduledMonitor(Monitor):
         steps += [(baseline.end, False, baseline) for baseline in baselines if baseline.named]
         self._steps = deque(sorted((round(t * rate_hz), begins, baseline) for t, begins, baseline in steps))
         self._taking: Baseline | None = None
+
+    @property
+    def last_calibration(self) -> Calibration | None:
+        """The last that was completed, even while another is being taken."""
+        return self.calibration or self._earlier
 
     def check_can_drop(self, names: Sequence[str]) -> None:
         own = self.model.spec.signal.channels

@@ -10,8 +10,10 @@ import pytest
 import pilotload
 from edge.errors import InputError
 from edge.live.chunk import Chunk
+from edge.live.session import Session
 from edge.recordings import Event, Recording, recorder
 from edge.recordings.clock_stream import sampling_times
+from edge.recordings.player import Player
 from pilotload.live.settings import Settings
 from pilotload.reports.debrief import write_debrief
 from pilotload.simulation import simulated_log
@@ -21,9 +23,10 @@ from pilotload.trials.clock import Alignment
 from pilotload.trials.flight import Choices, Flight
 from pilotload.trials.markers import marked_maneuvers
 from pilotload.trials.pieces import Piece, join
-from pilotload.trials.replay import Changes, replay
+from pilotload.trials.replay import Changes, header_for, monitor_for, replay, unheeded_baselines
 from pilotload.trials.spans import Span
 from tests.support import LOG_START, SIX, cli, eeg, json_lines, write_edf
+from training.study.blocks import read_study
 
 
 def quiet(*markers, seconds=600, **fields):
@@ -168,6 +171,35 @@ def test_a_late_baseline_is_followed_however_it_is_named(late, tmp_path):
     assert (list(dropped["reconstructed"]), dropped["level"]) == (["Cz"], "high")
     with pytest.raises(InputError, match="cannot do without"):
         index_at_end(Flight(late), Changes(drop=[",".join(SIX[:5])]))
+
+
+def live(path, data, markers=(), calibration=None, after=0):
+    """As the service records it."""
+    source = Player(Recording(data, 250, list(SIX), [Event(*marker) for marker in markers]), "headset")
+    monitor = monitor_for(load_model("six"), source, {}, 10, calibration)
+    header = header_for(monitor) | {"start": (LOG_START + timedelta(seconds=after)).isoformat()}
+    Session(source, monitor, recorder.Recorder(path, source, header)).run()
+    return monitor.calibration
+
+
+def test_a_restart_keeps_the_baseline_and_a_replay_gives_the_live_estimates(late, tmp_path):
+    files = [tmp_path / name for name in ("a.xdf", "resumed.xdf", "rebooted.xdf")]
+    markers = [(70, "recalibrate"), (70.5, "start: baseline"), (81, "start: taxi")]
+    kept = live(files[0], late.data[:, : 95 * 250], markers)
+    live(files[1], late.data[:, 100 * 250 :], [(0, "start: take-off")], kept, after=100)
+    live(files[2], late.data[:, 100 * 250 :], [(0, "start: take-off")], after=100)
+    resumed, rebooted = Flight.read(files[:2]), Flight.read(files[::2])
+    expected = json.loads(json.dumps(replay(resumed, load_model("six")).recording.estimates))
+    assert expected == resumed.recording.estimates
+    assert index_at_end(rebooted)["index"] == expected[-1]["index"] > rebooted.recording.estimates[-1]["index"] + 0.3
+    assert (unheeded_baselines(resumed), [own.start for own in unheeded_baselines(rebooted)]) == ([], [100])
+    spans = study_rows.labelled_spans(rebooted, "P")
+    study_rows.add_flight(tmp_path / "study.csv", rebooted, spans, {"person": "P", "session": "1"}, replace=False)
+    assert [(block.file.name, block.label, block.start) for block in read_study(tmp_path / "study.csv").blocks] == [
+        ("a.xdf", "baseline", 70.5),
+        ("a.xdf", "low", 81),
+        ("rebooted.xdf", "high", 0),
+    ]
 
 
 def test_notes_alerts_and_a_sheets_columns_reach_the_debrief_and_the_study(late, tmp_path):

@@ -68,7 +68,7 @@ def test_label_and_debrief_agree_with_the_truth(tmp_path, monkeypatch):
     truths = {"taps": TAPS[1:], "log": [phase for phase in phases if phase[2] - phase[1] > 2]}
     for source, truth in truths.items():
         flags = [*reversed(firsts), "--log", log, "--json", *(["--maneuvers-from", "log"] if source == "log" else [])]
-        rows = json.loads(cli("label", *flags, "--person", "P01", "-o", f"{source}.csv").stdout)["rows"]
+        rows = json.loads(cli("label", *flags, "--person", "P01", "-o", f"by-{source}.csv").stdout)["rows"]
         debrief = json.loads(cli("debrief", *flags, "--model", "six").stdout)
         labelled = [(r["maneuver"], firsts[r["file"]] + r["start"], firsts[r["file"]] + r["end"]) for r in rows]
         in_files = [
