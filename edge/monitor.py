@@ -125,13 +125,16 @@ class Monitor:
 
     def save_calibration(self, path: str | Path) -> None:
         """Store the baseline for another run. Until it is complete, `calibration` is None and this says why."""
-        if self._spec.calibration == "none":
-            raise InputError(f"{self.model.name} takes no baseline, so there is no calibration to save.")
         if self.calibration is None:
-            raise InputError(
-                f"There is no calibration to save yet. Push {self.baseline_seconds:g} s of usable signal first."
-            )
+            raise self._nothing_to_save()
         self.calibration.save(path)
+
+    def _nothing_to_save(self) -> InputError:
+        if self._spec.calibration == "none":
+            return InputError(f"{self.model.name} takes no baseline, so there is no calibration to save.")
+        return InputError(
+            f"There is no calibration to save yet. Push {self.baseline_seconds:g} s of usable signal first."
+        )
 
     def push(self, data: Any, motion: Any = None) -> list[Estimate]:
         """Take any number of samples (electrode, time) in microvolts, and return the estimates they complete.

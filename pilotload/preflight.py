@@ -118,7 +118,9 @@ def _headset(settings: Settings) -> Checks:
     try:
         yield Check("port", OK, f"{headset.name} answers")
         while samples < _LISTEN_SECONDS * source.rate:
-            samples += len(chunk := source.read(round(source.rate / 4)))
+            if (chunk := source.read(round(source.rate / 4))) is None:
+                break
+            samples += len(chunk)
             if scope.push(chunk) and samples > 3 * source.rate:
                 for name, word in scope.quality().items():
                     words[name][word] += 1

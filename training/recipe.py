@@ -102,7 +102,7 @@ def _read(name: str, depth: int) -> dict[str, Any]:
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a recipe. Check the name.")
     try:
-        table = tomllib.loads(text.decode(path.read_bytes()))
+        table = tomllib.loads(text.read(path))
     except (ValueError, RecursionError, OSError) as error:
         raise InputError(f"Cannot read {path} as TOML: {error}. Correct it.") from error
     known = {"extends": "", **{f.name: getattr(Recipe(""), f.name) for f in fields(Recipe)[1:]}}

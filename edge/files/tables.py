@@ -20,8 +20,6 @@ TIME_ALIASES = {
     **dict.fromkeys(("end time", "stop", "stop time", "to", "finish"), "end"),
 }
 _HEADER_WITHIN_ROWS = 50
-# What other code pages, and damaged UTF-8, look like when they are read as Western European.
-_NOT_WESTERN = re.compile("[\x80-\uffff]{3}|[\xc2\xc3][\xa0-\xbf]|\ufffd")
 
 Value = TypeVar("Value")
 Lines = list[tuple[int, list[str]]]
@@ -136,9 +134,7 @@ def _readings(path: Path) -> Iterator[tuple[str, Lines]]:
     if "\0" in decoded:
         raise InputError(f"{path} is not a table that pilotload can read. Save it as CSV or xlsx.")
     if text.encoding_of(content) == text.WINDOWS_CODE_PAGE:
-        if odd := _NOT_WESTERN.search(decoded):
-            number = len(decoded[: odd.end()].splitlines())
-            raise InputError(f"{path}, row {number}: the text is in an unknown code page. Save it as 'CSV UTF-8'.")
+        text.check_western(decoded, path)
         log.warning("%s is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8.", path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(decoded, newline=None), delimiter=delimiter, skipinitialspace=True)

@@ -6,7 +6,8 @@ from typer import Argument
 
 from pilotload.commands import options
 from pilotload.commands.file_options import FileRate, FileStream
-from pilotload.commands.printing import print_json, print_table, print_warnings, score_rows
+from pilotload.commands.printing import print_json, print_table, print_warnings
+from pilotload.score_rows import score_rows
 
 _MOST_LISTED = 70
 

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pilotload.commands import flight_options, options
+from pilotload.commands import file_options, flight_options, options
 from pilotload.commands import live_options as live
 from pilotload.live.settings import Settings
 
@@ -19,6 +19,8 @@ def run(
     lsl: live.Lsl = None,
     wait: live.Wait = None,
     file: Annotated[Path | None, Option(help="Play a recording instead of a headset.")] = None,
+    rate: file_options.FileRate = None,
+    stream: file_options.FileStream = None,
     paced: Annotated[bool | None, Option("--paced", help="Play the file in real time.")] = None,
     baseline: options.Baseline = None,
     baseline_span: flight_options.BaselineSpan = None,

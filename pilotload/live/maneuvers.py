@@ -31,7 +31,7 @@ def read_maneuvers(path: Path | None) -> list[str]:
     except MissingColumnError:
         if path.read_bytes().startswith(b"PK"):
             raise
-        names = text.decode(path.read_bytes()).splitlines()
+        names = text.read(path).splitlines()
     names = list(dict.fromkeys(filter(None, (" ".join(name.split()) for name in names))))
     if not 0 < len(names) <= MAX_COUNT or max(map(len, names)) > MAX_LENGTH:
         raise InputError(

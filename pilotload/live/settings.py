@@ -30,6 +30,8 @@ class Settings:
     lsl: str | None = None
     wait: bool = False
     file: Path | None = None
+    rate: float | None = None
+    stream: str | None = None
     paced: bool = False
     baseline: float | None = None
     baseline_span: list[str] = field(default_factory=list)
@@ -72,8 +74,11 @@ class Settings:
         Limits().changed(self.limits)
         if self.duration is not None and not 0 < self.duration <= _LONGEST_SECONDS:
             raise InputError(f"--duration is {self.duration:g}. Give a number of seconds above 0 and under a year.")
-        if not self.file and (self.baseline_span or self.sheet or self.drop):
-            raise InputError("--baseline-span, --sheet and --drop act on a recording. Add --file, or leave them out.")
+        if not self.file and (self.baseline_span or self.sheet or self.drop or self.rate or self.stream):
+            raise InputError(
+                "--baseline-span, --sheet, --drop, --rate and --stream act on a recording. "
+                "Add --file, or leave them out."
+            )
         if self.end_after_silence is not None and not self.end_after_silence > 0:
             raise InputError("--end-after-silence needs a number of seconds above 0. Correct it.")
         if self.token is not None and not (len(self.token) >= 8 and self.token.isascii() and self.token.isprintable()):
@@ -123,10 +128,12 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"{path} is too large to be a settings file. Check the name.")
-        table = tomllib.loads(text.decode(path.read_bytes()))
+        table = tomllib.loads(text.read(path))
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"Cannot read the settings {path}: {error.strerror}. Check the name.") from error
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f'{path} is not valid TOML: {error}. Put text in quotes, as in board = "cyton".') from error
     if table.pop("format_version", FORMAT_VERSION) not in range(FORMAT_VERSION + 1):
         raise InputError(f"{path} was written for a newer pilotload. Upgrade pilotload.")
@@ -140,7 +147,9 @@ def _read(path: Path) -> dict[str, Any]:
             close = difflib.get_close_matches(name, known, 1)
             raise InputError(f"{path} has the unknown setting '{name}'. Choose from: {', '.join(close or known)}.")
         settings[setting.name] = _checked(path, name, setting.type, value)
-    if (model := settings.get("model")) and (model.endswith(".onnx") or (path.parent / model).is_file()):
+    if (model := settings.get("model")) and (
+        model.endswith(".onnx") or (len(model.encode()) < 256 and (path.parent / model).is_file())
+    ):
         settings["model"] = str(path.parent / model)
     return settings
 
@@ -165,7 +174,9 @@ def _checked(path: Path, name: str, annotation: Any, value: Any) -> Any:
         return ",".join(value)
     if kind is Path and isinstance(value, str):
         return path.parent / Path(value).expanduser()
-    if (kind is float and type(value) is int) or (type(value) is kind and (kind is not list or words)):
+    if (kind is float and type(value) is int and abs(value) < 1e300) or (
+        type(value) is kind and (kind is not list or words)
+    ):
         return value
     wanted = {bool: "true or false", int: "a whole number", float: "a number", list: "a list of text"}
     raise InputError(f"In {path}, {name} is {value!r}. Give {wanted.get(kind, 'text in quotes')}.")

@@ -40,7 +40,7 @@ def find_headset(settings: Settings) -> Headset:
 
 def read_file(settings: Settings) -> Recording:
     assert settings.file
-    recording = recordings.read(settings.file, settings.board)
+    recording = recordings.read(settings.file, settings.board, rate=settings.rate, stream=settings.stream)
     for warning in recording.warnings:
         log.warning("%s: %s", settings.file.name, warning)
     return recording.wired(settings.channels, str(settings.file)) if settings.channels else recording

@@ -103,3 +103,13 @@ def test_bad_arguments_are_explained(arguments, message):
 def test_transposed_samples_are_refused():
     with pytest.raises(pilotload.InputError, match="one row per electrode"):
         estimates(eeg(1).T)
+
+
+def test_saving_before_the_baseline_is_complete_is_explained_and_waiting_on_none_still_works(tmp_path):
+    monitor = pilotload.Monitor("six", 250, SIX, baseline=4)
+    assert monitor.calibration is None
+    with pytest.raises(pilotload.InputError, match="no calibration to save yet"):
+        monitor.calibration.save(tmp_path / "pilot.json")
+    monitor.push(eeg(5))
+    monitor.calibration.save(tmp_path / "pilot.json")
+    assert pilotload.Calibration.load(tmp_path / "pilot.json").seconds == 4

@@ -14,10 +14,12 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.files import clock, text
+from edge.recordings import archives
 from edge.recordings.parsing.columns import split
 
 MAX_BYTES = 256 * 2**20
 _DATE_COLUMN = re.compile("lcl date|utc date", re.IGNORECASE)
+_ZIP = b"PK\3\4"
 _GZIP = b"\x1f\x8b"
 _LONGEST_BRIDGED_SECONDS = 10
 # Rows are written about once a second, and their times step by 0 to 3 s.
@@ -65,8 +67,14 @@ class FlightLog:
 def _content(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            packed = file.read(2) == _GZIP
-        with gzip.open(path) if packed else path.open("rb") as file:
+            head = file.read(4)
+        if head == _ZIP:
+            with archives.unpacked(path) as contents:
+                if len(contents) != 1:
+                    raise InputError(f"{path} holds {len(contents)} files. Unpack it, and give the log itself.")
+                with contents[0].open("rb") as file:
+                    return file.read(most)
+        with gzip.open(path) if head.startswith(_GZIP) else path.open("rb") as file:
             return file.read(most)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the file.") from error
