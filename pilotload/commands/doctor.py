@@ -16,6 +16,8 @@ def doctor(
     port: live.Port = None,
     channels: options.Wiring = None,
     board_options: live.BoardOptions = None,
+    board_commands: live.BoardCommands = None,
+    impedance: live.Impedance = None,
     direct: live.Direct = None,
     lsl: live.Lsl = None,
     limits: options.Limits = None,
@@ -29,7 +31,14 @@ def doctor(
     settings = Settings.from_flags(locals() | {"software": None})
     if software:
         options.refuse_unused(
-            "with --software", port=port, option=board_options, lsl=lsl, record=record, channels=channels
+            "with --software",
+            port=port,
+            option=board_options,
+            command=board_commands,
+            impedance=impedance,
+            lsl=lsl,
+            record=record,
+            channels=channels,
         )
     from pilotload import hardware, preflight
 

@@ -14,6 +14,10 @@ Port = Annotated[str | None, Option(metavar="PATH", help="The board's serial por
 BoardOptions = Annotated[
     list[str] | None, Option("--option", metavar="NAME=VALUE", help="A BrainFlow parameter, such as mac_address.")
 ]
+BoardCommands = Annotated[
+    list[str] | None, Option("--command", metavar="TEXT", help="Send this to the board after each connect.")
+]
+Impedance = Annotated[bool | None, Option("--impedance", help="Measure a Cyton's contact before the flight.")]
 Direct = Annotated[bool | None, Option("--direct", help="Read a Cyton without BrainFlow, as on a plain ARM install.")]
 Lsl = Annotated[str | None, Option(metavar="NAME", help="Read this LSL stream instead of a board.")]
 Wait = Annotated[bool | None, Option("--wait", help="Wait for a board or serial link that is not there yet.")]

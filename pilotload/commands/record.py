@@ -17,6 +17,8 @@ def record(
     port: live.Port = None,
     channels: options.Wiring = None,
     board_options: live.BoardOptions = None,
+    board_commands: live.BoardCommands = None,
+    impedance: live.Impedance = None,
     direct: live.Direct = None,
     lsl: live.Lsl = None,
     wait: live.Wait = None,

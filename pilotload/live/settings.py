@@ -16,7 +16,7 @@ from edge.spec import Limits
 FORMAT_VERSION = 2
 _MAX_BYTES = 2**20
 _LONGEST_SECONDS = 365 * 86_400
-_FILE_NAMES = {"as_json": "json", "board_options": "options"}
+_FILE_NAMES = {"as_json": "json", "board_options": "options", "board_commands": "commands"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Settings:
     port: str | None = None
     channels: str | None = None
     board_options: list[str] = field(default_factory=list)
+    board_commands: list[str] = field(default_factory=list)
+    impedance: bool = False
     direct: bool = False
     lsl: str | None = None
     wait: bool = False
