@@ -11,6 +11,7 @@ import numpy as np
 from brainflow.board_shim import BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
+from edge.arrays import Floats
 from edge.boards import BOARDS, board_name, layout
 from edge.errors import InputError
 from edge.live.chunk import Chunk
@@ -30,7 +31,9 @@ class BrainFlowBoard:
         port: str | None = None,
         channels: str | Sequence[str] | None = None,
         options: Mapping[str, str] | None = None,
+        commands: Sequence[str] = (),
     ) -> None:
+        self._commands = tuple(commands)
         self._board = board_name(board)
         self._port = port
         self.name = f"{self._board} on {port}" if port else self._board
@@ -54,19 +57,44 @@ class BrainFlowBoard:
         self._claim: Any = None
 
     def connect(self) -> None:
-        if self._board in _NEED_A_PORT:
-            self._claim_port()
+        self._port = self.choose_port()
+        self._parameters.serial_port = self._port or ""
         self._gaps = GapFinder(self._rule) if self._rule else None
         try:
+            self.before_prepare()
             self._shim = BoardShim(BOARDS[self._board], self._parameters)
             self._shim.prepare_session()
+            self.after_prepare()
             self._shim.start_stream(int(_BUFFER_SECONDS * self.rate))
+        except (InputError, ConnectionError):
+            self.disconnect()
+            raise
         except BrainFlowError as error:
             self.disconnect()
             raise InputError(
                 f"Cannot start {self.name} ({str(error).split(':')[0]}). "
                 "Check that it is switched on and in range, and that no other program has it open."
             ) from error
+
+    def choose_port(self) -> str | None:
+        return self._port
+
+    def before_prepare(self) -> None:
+        if self._board in _NEED_A_PORT:
+            self._claim_port()
+
+    def after_prepare(self) -> None:
+        for command in self._commands:
+            self.send(command)
+
+    def on_rows(self, rows: Floats) -> Floats:
+        return rows
+
+    def send(self, command: str) -> str:
+        try:
+            return str(self._shim.config_board(command))
+        except BrainFlowError as error:
+            raise InputError(f"{self.name} did not take the command '{command}' ({error}).") from error
 
     def _claim_port(self) -> None:
         self._claim = open_port(self._board, self._port)
@@ -92,6 +120,8 @@ class BrainFlowBoard:
             raise ConnectionError(f"{self._port} is gone")
         if self._gaps and rows.size:
             rows = self._gaps.push(rows)
+        if rows.size:
+            rows = self.on_rows(rows)
         count = len(self.channels)
         markers = tuple((int(i), f"{rows[-2, i]:g}") for i in np.flatnonzero(abs(rows[-2]) > 0))
         return Chunk(rows[:count], rows[count : count + 3] if self.has_motion else None, markers)

@@ -9,6 +9,10 @@ from edge.live.chunk import Chunk
 from edge.recordings.parsing.signals import numbered
 
 
+class HopelessError(InputError):
+    """A fault that no further attempt can mend, such as a wrong option or a missing driver."""
+
+
 class Headset(Protocol):
     name: str
     rate: float

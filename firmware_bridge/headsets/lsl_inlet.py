@@ -20,7 +20,7 @@ class LslInlet:
     has_motion = False
     counter_period: int | None = None
 
-    def __init__(self, stream: str, channels: str | Sequence[str] | None = None) -> None:
+    def __init__(self, stream: str, channels: str | Sequence[str] | None = None, wait: bool = False) -> None:
         self._lsl, self._stream, self.name = liblsl.load(), stream, f"the LSL stream {stream}"
         self._inlet: Any = None
         info = self._find().info(_WAIT_SECONDS)

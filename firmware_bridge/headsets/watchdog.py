@@ -29,7 +29,7 @@ class Watchdog:
 
     def __init__(self, headset: Headset, *, wait: bool = False) -> None:
         """With `wait`, a headset that is not there yet is a silence like any other, and no error."""
-        self._headset = headset
+        self.headset = headset
         self.name, self.rate, self.channels = headset.name, headset.rate, headset.channels
         self.has_motion = headset.has_motion
         self._closing = threading.Event()
@@ -78,14 +78,14 @@ class Watchdog:
         if self._connector:
             self._connector.join(timeout=10)
         if not (self._connector and self._connector.is_alive()):
-            self._headset.disconnect()
+            self.headset.disconnect()
 
     def _poll(self) -> Chunk:
         if self._connector and not self._connector.is_alive():
             self._connector, self._connected = None, time.monotonic()
         if not self._connector:
             try:
-                return self._headset.poll()
+                return self.headset.poll()
             except EOFError:
                 self._ended = True
             except ConnectionError as error:
@@ -112,7 +112,7 @@ class Watchdog:
         now = time.monotonic()
         # Where the stream carried on, its counter has already opened the gap, but for whole turns of the counter.
         missing = (now - self._heard) * self.rate - sum(map(len, self._ready))
-        period = (self._same_stream and self._headset.counter_period) or 1
+        period = (self._same_stream and self.headset.counter_period) or 1
         owed = round(missing / period) * period - self._declared_lost - self._overdrawn
         self._ready[0] = first.without_lost(max(-owed, 0))
         # Samples that were declared lost may have come after all. The next gap makes up for them.
@@ -134,12 +134,12 @@ class Watchdog:
         self._connector.start()
 
     def _keep_connecting(self) -> None:
-        self._headset.disconnect()
+        self.headset.disconnect()
         reason = ""
         while not self._closing.wait(_BACK_OFF_SECONDS[min(self._attempts, len(_BACK_OFF_SECONDS) - 1)]):
             self._attempts += 1
             try:
-                self._headset.connect()
+                self.headset.connect()
             except Exception as error:  # Whatever a vanishing port makes a driver raise, the next try may work.
                 if str(error) != reason:
                     log.warning("%s Still trying.", reason := str(error))
