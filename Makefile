@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 export ORT_DISABLE_TELEMETRY = 1
 
-.PHONY: demo test test-arm test-install lint
+.PHONY: demo test test-arm test-boot test-install lint
 
 demo: $(VENV)/.base
 	$(BIN)/pilotload demo
@@ -13,6 +13,9 @@ test: $(VENV)/.dev
 
 test-arm: $(VENV)/.base
 	$(BIN)/python -m scripts.check_arm
+
+test-boot: $(VENV)/.base
+	$(BIN)/python -m scripts.boot $(SCENES)
 
 test-install: $(VENV)/.base
 	scripts/check_install.sh
