@@ -1,6 +1,7 @@
 """The folder that goes to the Pi."""
 
 import hashlib
+import json
 import logging
 import shutil
 import tempfile
@@ -14,6 +15,7 @@ from edge.errors import InputError
 from firmware_bridge.headsets import cyton_serial
 from firmware_bridge.outlets.udp_outlet import host_and_port
 from pilotload.deployment import wheels
+from pilotload.deployment.installer.hotspot import Hotspot
 from pilotload.live import sources
 from pilotload.live.flight import alert_rules
 from pilotload.live.maneuvers import read_maneuvers
@@ -29,12 +31,22 @@ _HEADING = (
 log = logging.getLogger("pilotload")
 
 
+def _port(settings: Settings) -> str | None:
+    """A Cyton on its dongle is found by asking. One on Wi-Fi has no serial port."""
+    board = board_name(settings.board) if settings.board else ""
+    if board.endswith("_wifi") and settings.port:
+        raise InputError(f"{board} has no serial port. Leave the port out, and give --option ip_address=ADDRESS.")
+    if board in cyton_serial.BOARDS and settings.port in (None, "/dev/cyton"):
+        return "auto"
+    return settings.port
+
+
 def for_the_pi(settings: Settings) -> Settings:
     """Unattended: it waits for the headset, always records, and keeps its calibration through a crash."""
     return replace(
         settings,
         model="model.onnx" if settings.model else None,
-        port=settings.port or ("/dev/cyton" if "cyton" in (settings.board or "").lower() else None),
+        port=_port(settings),
         wait=True,
         duration=None,
         # The service then starts again, so a Pi left on gives each wearer a new file and a new calibration.
@@ -70,13 +82,53 @@ def write_files(settings: Settings, folder: Path) -> Settings:
         )
     if settings.calibration:
         Calibration.load(settings.calibration).save(folder / "calibration.json")
-    for name in ("install.sh", "pilotload.service", "99-pilotload.rules"):
-        shutil.copyfile(Path(__file__).with_name(name), folder / name)
-    (folder / "install.sh").chmod(0o755)
+    copy_installer(folder)
     return there
 
 
-def build(settings: Settings, target: Path, pythons: list[str], machine: str) -> dict[str, Any]:
+def copy_installer(folder: Path) -> None:
+    here = Path(__file__).parent
+    for name in ("install.sh", "pilotload.service", "99-pilotload.rules", "back-off.sh"):
+        shutil.copyfile(here / name, folder / name)
+    (folder / "install.sh").chmod(0o755)
+    shutil.copytree(here / "installer", folder / "installer", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def seal(
+    folder: Path,
+    machine: str,
+    needed: dict[str, list[str]],
+    generated_token: str | None = None,
+    hotspot: Hotspot | None = None,
+    own_brainflow: bool = False,
+) -> int:
+    """Writes the list of contents and the sums, and returns the size. `needed` names the wheels for each Python."""
+    contents = {
+        "machine": machine,
+        "wheels": needed,
+        "own_brainflow": own_brainflow,
+        "generated_token": generated_token,
+        "hotspot": hotspot._asdict() if hotspot else None,
+    }
+    (folder / "bundle.json").write_bytes(json.dumps(contents, indent=2).encode())
+    # The settings and maneuvers are left out of the sums, so that they can be edited before installing.
+    summed = [*sorted(folder.glob("wheels/*")), *sorted(folder.glob("installer/*.py"))]
+    summed += [folder / "model.onnx", folder / "bundle.json"]
+    sums = (
+        f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(folder).as_posix()}\n" for path in summed
+    )
+    (folder / "SHA256SUMS").write_bytes("".join(sums).encode())
+    return sum(path.stat().st_size for path in summed)
+
+
+def build(
+    settings: Settings,
+    target: Path,
+    pythons: list[str],
+    machine: str,
+    hotspot: Hotspot | None = None,
+    brainflow: Path | None = None,
+) -> dict[str, Any]:
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise InputError(f"{target} already holds something. Give a new folder with -o.")
     if not target.resolve().parent.is_dir():
@@ -85,22 +137,22 @@ def build(settings: Settings, target: Path, pythons: list[str], machine: str) ->
     with tempfile.TemporaryDirectory(dir=target.resolve().parent, prefix=".pilotload-") as scratch:
         (folder := Path(scratch, "bundle")).mkdir()
         there = write_files(settings, folder)
-        if settings.board and machine == "aarch64" and board_name(settings.board) not in cyton_serial.BOARDS:
-            log.warning("On the Pi, %s needs BrainFlow built from source: %s", settings.board, BUILD_INSTRUCTIONS)
         (folder / "wheels").mkdir()
+        if brainflow:
+            brainflow = wheels.copy_brainflow(brainflow, folder / "wheels", machine)
+        elif settings.board and machine == "aarch64" and board_name(settings.board) not in cyton_serial.BOARDS:
+            log.warning(
+                "On the Pi, %s needs BrainFlow built from source: %s. --brainflow carries its wheel.",
+                settings.board,
+                BUILD_INSTRUCTIONS,
+            )
         own = wheels.write_own_wheel(folder / "wheels")
-        for python in pythons:
-            wheels.download(own, python, machine, extra)
+        needed = {python: wheels.download(own, python, machine, extra, brainflow) for python in pythons}
         (folder / "requirements.txt").write_bytes(f"./wheels/{own.name}{'[lsl]' * bool(extra)}\n".encode())
-        # The settings and maneuvers are left out of the sums, so that they can be edited before installing.
-        summed = [*sorted(folder.glob("wheels/*")), folder / "model.onnx"]
-        sums = (
-            f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(folder).as_posix()}\n"
-            for path in summed
-        )
-        (folder / "SHA256SUMS").write_bytes("".join(sums).encode())
-        size = sum(path.stat().st_size for path in summed)
+        generated_token = None if settings.token else there.token
+        size = seal(folder, machine, needed, generated_token, hotspot, own_brainflow=brainflow is not None)
         if target.exists():
             target.rmdir()
         folder.rename(target)
-    return {"bundle": str(target), "bytes": size, "pythons": pythons, "machine": machine, "settings": there.changed()}
+    result = {"bundle": str(target), "bytes": size, "pythons": pythons, "machine": machine, "settings": there.changed()}
+    return result | {"hotspot": hotspot._asdict() if hotspot else None}

@@ -4,9 +4,13 @@ import base64
 import hashlib
 import importlib
 import importlib.metadata
+import re
+import shutil
 import subprocess
 import sys
+import tempfile
 import zipfile
+import zlib
 from collections.abc import Iterable
 from email.parser import BytesHeaderParser
 from pathlib import Path
@@ -14,8 +18,10 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from edge.boards import BUILD_INSTRUCTIONS
 from edge.errors import InputError
 from pilotload import __version__
+from pilotload.deployment.installer.additions import BRAINFLOW_LIBRARY, machine_of
 
 _PACKAGES = ("pilotload", "edge", "firmware_bridge", "export", "training")
 # Raspberry Pi OS 12 has glibc 2.36, and 13 a later one.
@@ -62,21 +68,46 @@ def _needs(wheel: Path, python: str, machine: str, extra: str = "") -> list[Requ
     return [Requirement(f"{need.name}{need.specifier}") for need in needed]
 
 
-def download(own: Path, python: str, machine: str, extra: str) -> None:
-    """pip judges a requirement's marker by this machine, so what only the other one needs is asked for by name."""
-    wanted = [*_needs(own, python, machine, extra), Requirement("pip")]
+def download(own: Path, python: str, machine: str, extra: str, brainflow: Path | None = None) -> list[str]:
+    """Fetches beside `own`, and returns the names of all that this Python needs.
+
+    pip judges a requirement's marker by this machine, so what only the other one needs is asked for by name.
+    """
+    given = [own, brainflow] if brainflow else [own]
+    needs = [need for wheel in given for need in _needs(wheel, python, machine, extra)]
+    wanted = [need for need in needs if not (brainflow and need.name == "brainflow")]
     while True:
-        _pip_download(wanted, own.parent, python, machine)
-        wheels = [wheel for wheel in own.parent.glob("*.whl") if wheel != own]
-        have = {canonicalize_name(wheel.name.split("-")[0]) for wheel in wheels} | {
-            canonicalize_name(w.name) for w in wanted
-        }
+        with tempfile.TemporaryDirectory(dir=own.parent) as folder:
+            _pip_download(wanted, Path(folder), python, machine)
+            wheels = [wheel.replace(own.with_name(wheel.name)) for wheel in sorted(Path(folder).glob("*.whl"))]
+        have = {canonicalize_name(wheel.name.split("-")[0]) for wheel in wheels}
+        have |= {canonicalize_name(need.name) for need in wanted}
         missing = [
             n for wheel in wheels for n in _needs(wheel, python, machine) if canonicalize_name(n.name) not in have
         ]
         if not missing:
-            return
+            return [wheel.name for wheel in (*given, *wheels)]
         wanted += missing
+
+
+def copy_brainflow(wheel: Path, folder: Path, machine: str) -> Path:
+    """A wheel that the user built, under the name that its contents give it."""
+    try:
+        with zipfile.ZipFile(wheel) as archive, archive.open(BRAINFLOW_LIBRARY) as library:
+            built_for = machine_of(library.read(20))
+            [record] = [name for name in archive.namelist() if re.fullmatch(r"brainflow-[^/]+-info/RECORD", name)]
+            archive.getinfo(record.replace("RECORD", "METADATA"))
+            if damaged := archive.testzip():
+                raise ValueError(damaged)
+    except OSError as error:
+        raise InputError(f"Cannot read {wheel}: {error.strerror}. Check the name.") from error
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError) as error:
+        raise InputError(
+            f"{wheel} is not a whole BrainFlow wheel with its library. Build one as {BUILD_INSTRUCTIONS} describes."
+        ) from error
+    if built_for != machine:
+        raise InputError(f"{wheel} was built for {built_for or 'another machine'}, not {machine}. Build it on the Pi.")
+    return Path(shutil.copyfile(wheel, folder / f"{record.partition('.dist-info')[0]}-py3-none-any.whl"))
 
 
 def platform_flags(machine: str) -> list[str]:

@@ -1,0 +1,40 @@
+"""Run by the new install's Python, with the settings and perhaps a user: it compiles and tests the signal path.
+
+Importing what a flight imports, while the folder can still be written, leaves bytecode for that and no more.
+"""
+
+import contextlib
+import importlib
+import os
+import pwd
+import sys
+from pathlib import Path
+
+_FLIGHT = ("pilotload.cli", "pilotload.live.flight", "pilotload.live.sources", "pilotload.live.server")
+_OPTIONAL = ("onnxruntime", "pilotload.preflight", "pilotload.live.runner", "pkg_resources")
+
+
+def _become(name: str) -> None:
+    user = pwd.getpwnam(name)
+    for path in Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*"):
+        os.lchown(path, user.pw_uid, user.pw_gid)
+    os.initgroups(name, user.pw_gid)
+    os.setgid(user.pw_gid)
+    os.setuid(user.pw_uid)
+    os.environ["HOME"] = user.pw_dir
+
+
+def main(settings: str, user: str | None = None) -> None:
+    for module in _FLIGHT:
+        importlib.import_module(module)
+    for module in _OPTIONAL:
+        with contextlib.suppress(ImportError):
+            importlib.import_module(module)
+    if user:
+        _become(user)
+    sys.argv[1:] = ["doctor", "--software", "--config", settings]
+    sys.modules["pilotload.cli"].main()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
