@@ -1,47 +1,71 @@
 """The decorator that compiles a kernel, with a cache that can never stop a flight."""
 
 import contextlib
+import pickle
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import llvmlite
+import numba
+import numpy as np
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+from edge.kernels import fingerprint, store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the runtime (`_nrt`) a kernel cannot allocate, and a call skips reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_TOOLS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 uncached: list[str] = []
+"""The kernels that were compiled and could not be stored."""
 
 
-class _ForgivingCache(FunctionCache):
-    """Treats a cache that a power cut has damaged, or that cannot be written, as a miss."""
+class _CheckedCache(NullCache):
+    """Keyed by content, and checked before it runs. Whatever goes wrong is a miss."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        arguments = getattr(signature, "args", signature)
+        fields = [getattr(argument, "fields", None) for argument in arguments]
+        target = (codegen.magic_tuple(), str(numba.config.OPT), numba.config.BOUNDSCHECK, _TOOLS, repr(_OPTIONS))
+        return f"{self._function.__name__}-{fingerprint.of(self._function, str(arguments), fields, target)[:32]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # The public method first loads numba's whole compiler, and SciPy if it is there. A stored kernel that
-            # needs no runtime needs neither, and skipping them saves a tenth of the memory and of the start.
-            return self._load_overload(signature, context)
-        except Exception:  # Unpickling damaged bytes can raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+        # numba's own cache first loads its whole compiler, and SciPy if it is there. A stored kernel that needs no
+        # runtime needs neither, and skipping them saves a tenth of the memory and of the start.
+        with contextlib.suppress(Exception):
+            if content := store.load(self._key(signature, context.codegen())):
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):  # Saving reads the damaged index first.
-            super().save_overload(signature, compiled)
+        with contextlib.suppress(Exception):
+            portable = not compiled.library.has_dynamic_globals  # Otherwise it holds this process's addresses.
+            if portable and store.save(self._key(signature, compiled.codegen), dumps(compiled._reduce())):
+                return
+        uncached.append(self._function.__name__)
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    with contextlib.suppress(OSError):
+        fingerprint.of_file(function.__code__.co_filename)
+    return njit(**_OPTIONS, **options)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep the result on disk where that is possible."""
-    compiled = njit(**_OPTIONS)(function)
-    try:
-        compiled._cache = _ForgivingCache(function)
-    except RuntimeError:  # No cache folder is writable.
-        uncached.append(function.__name__)
+    compiled = _compiled(function)
+    compiled._cache = _CheckedCache(function)
     return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:
     """Compile a part of a kernel, which LLVM inlines into its callers."""
-    return cast(Function, njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(Function, _compiled(function, forceinline=True, no_cpython_wrapper=True))
