@@ -26,6 +26,21 @@ def board_name(given: str) -> str:
     raise InputError(f"BrainFlow has no board named '{given}'.{hint} It has: {', '.join(sorted(BOARDS))}.")
 
 
+def needs_port(board: str) -> bool:
+    """Whether it is reached through a serial port, its own or its dongle's."""
+    wired = board.startswith(("freeeeg", "neuropawn", "ironbci", "shimmer"))
+    return wired or board.endswith("_bled") or board in ("cyton", "cyton_daisy", "ganglion")
+
+
+def bluetooth_build(board: str) -> tuple[str, str] | None:
+    """The library through which BrainFlow reaches it, and the build option that Linux needs for that."""
+    if board.startswith(("muse", "ganglion_native", "brainalive", "aavaa")) and not needs_port(board):
+        return "simpleble", "--ble"
+    if board.startswith(("enophone", "explore")):
+        return "BrainFlowBluetooth", "--bluetooth"
+    return None
+
+
 def library_problem() -> str | None:
     """Why BrainFlow's native library will not load, if it will not."""
     try:

@@ -3,28 +3,36 @@
 import contextlib
 import math
 import os
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from brainflow.board_shim import BoardShim, BrainFlowInputParams
+from brainflow.board_shim import BoardShim, BrainFlowInputParams, BrainFlowPresets
 from brainflow.exit_codes import BrainFlowError
 
 from edge.arrays import Floats
-from edge.boards import BOARDS, board_name, layout
+from edge.boards import BOARDS, board_name, layout, needs_port
 from edge.errors import InputError
 from edge.live.chunk import Chunk
 from edge.recordings import references
 from edge.recordings.counters import GapFinder, rule_for
-from firmware_bridge.headsets.headset import wiring
+from firmware_bridge.headsets.board_commands import commands_for, is_knight
+from firmware_bridge.headsets.board_errors import explained
+from firmware_bridge.headsets.headset import HopelessError, wiring
+from firmware_bridge.headsets.slow_motion import SlowMotion
 from firmware_bridge.port import ask_cyton, open_port
 
-_NEED_A_PORT = ("cyton", "cyton_daisy", "ganglion")
 _BUFFER_SECONDS = 120
+_UNICORN_VALID_ROW = 16
+_MUSE_MOTION_ROWS = slice(1, 4)
+_KNIGHT_BOOT_SECONDS, _KNIGHT_COMMAND_SECONDS = 2.0, 1.0
 
 
 class BrainFlowBoard:
+    """A board with needs of its own overrides `choose_port`, `before_prepare`, `after_prepare` or `on_rows`."""
+
     def __init__(
         self,
         board: str,
@@ -33,12 +41,17 @@ class BrainFlowBoard:
         options: Mapping[str, str] | None = None,
         commands: Sequence[str] = (),
     ) -> None:
-        self._commands = tuple(commands)
+        """`options` are BrainFlow's input parameters. `commands` go to the board after each connect."""
         self._board = board_name(board)
-        self._port = port
-        self.name = f"{self._board} on {port}" if port else self._board
-        self._parameters = _parameters(port, options or {})
-        carried = (options or {}).get("master_board")
+        options = dict(options or {})
+        # Stored settings may name a port for a board that has none. A PiEEG's is its SPI device.
+        takes_port = needs_port(self._board) or self._board == "pieeg"
+        self._port = options.get("serial_port", port) if takes_port else None
+        self.name = f"{self._board} on {self._port}" if self._port else self._board
+        if self._board in ("ganglion", "ganglion_native"):
+            options.setdefault("other_info", "fw:auto")  # Else firmware 2 is decoded as 3.
+        self._parameters = _parameters(self._port, options)
+        carried = options.get("master_board")
         if BOARDS[self._board] < -1 and not carried:
             raise InputError(f"{self._board} needs to know whose data it carries. Add --option master_board=NAME.")
         device = board_name(carried) if carried and BOARDS[self._board] < -1 else self._board
@@ -47,8 +60,12 @@ class BrainFlowBoard:
         if not rows.eeg:
             raise InputError(f"{self._board} has no EEG inputs. Choose another --board.")
         self.channels = wiring(self._board, channels, rows.names, len(rows.eeg))
-        self.rate, self.has_motion = rows.rate, len(rows.motion) == 3
+        self._commands = commands_for(self._board, len(self.channels), commands)
+        self.rate = rows.rate
+        self._slow_motion = SlowMotion(self.rate) if self._board.startswith("muse") else None
+        self.has_motion = len(rows.motion) == 3 or self._slow_motion is not None
         self._rows = [*rows.eeg[: len(self.channels)], *rows.motion, rows.marker, rows.counter]
+        self._flags_invalid = device == "unicorn"
         self._rule = rule_for(device)
         self.counter_period = self._rule.period if self._rule else None
         self.recorded = self._board == "playback_file"
@@ -66,67 +83,114 @@ class BrainFlowBoard:
             self._shim.prepare_session()
             self.after_prepare()
             self._shim.start_stream(int(_BUFFER_SECONDS * self.rate))
+            if is_knight(self._board):
+                self._set_up_knight()
+            if self._resets_dongle():
+                self._lock_port()
         except (InputError, ConnectionError):
             self.disconnect()
             raise
         except BrainFlowError as error:
             self.disconnect()
-            raise InputError(
-                f"Cannot start {self.name} ({str(error).split(':')[0]}). "
-                "Check that it is switched on and in range, and that no other program has it open."
-            ) from error
+            raise explained(self._board, f"Cannot start {self.name}", error) from error
 
     def choose_port(self) -> str | None:
+        """The port for this connect."""
         return self._port
 
     def before_prepare(self) -> None:
-        if self._board in _NEED_A_PORT:
+        """Called before BrainFlow opens the board."""
+        if needs_port(self._board):
             self._claim_port()
 
     def after_prepare(self) -> None:
-        for command in self._commands:
-            self.send(command)
+        """Called once BrainFlow has the board open, before it streams."""
+        if not is_knight(self._board):
+            for command in self._commands:
+                self.send(command)
 
     def on_rows(self, rows: Floats) -> Floats:
+        """Each block, with its gaps opened: the electrodes, any motion among BrainFlow's rows, marker and counter."""
         return rows
 
     def send(self, command: str) -> str:
+        """Send a command to the open board, and return its answer, if it gives one."""
         try:
             return str(self._shim.config_board(command))
+        except UnicodeDecodeError:  # It was sent, but samples were mixed into the answer.
+            return ""
         except BrainFlowError as error:
-            raise InputError(f"{self.name} did not take the command '{command}' ({error}).") from error
+            raise explained(self._board, f"{self.name} did not take the command '{command}'", error) from error
+
+    def _set_up_knight(self) -> None:
+        """It is set up while it streams, since BrainFlow would else read its samples as an answer."""
+        time.sleep(_KNIGHT_BOOT_SECONDS)
+        for command in self._commands:
+            self.send(command)
+            time.sleep(_KNIGHT_COMMAND_SECONDS)  # Commands have no terminator, so a pause parts them.
+        self._shim.get_board_data()  # Until now, some inputs were off.
+
+    def _resets_dongle(self) -> bool:
+        """BrainFlow resets a BLED112 and reopens its path. Linux gives it another if anyone still holds the old."""
+        return self._board == "ganglion" or self._board.endswith("_bled")
 
     def _claim_port(self) -> None:
+        if not self._port:
+            raise HopelessError(f"{self._board} needs its serial port. Add, for example, --port /dev/ttyUSB0.")
         self._claim = open_port(self._board, self._port)
-        try:
-            if self._board == "cyton":
-                ask_cyton(self._claim, self._board, b"sv")
-        except InputError:
-            self.disconnect()
-            raise
-        if os.name != "posix":  # There a port has one user anyway, which must now be BrainFlow.
+        if self._board == "cyton":
+            ask_cyton(self._claim, self._board, b"sv")
+        # Outside POSIX a port has one user anyway, which must now be BrainFlow.
+        if os.name != "posix" or self._resets_dongle():
             self._claim.close()
+
+    def _lock_port(self) -> None:
+        """Keep a second run off a port in use, without touching its settings or its input as pyserial would."""
+        if os.name == "posix" and self._port:
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                self._claim = os.fdopen(os.open(self._port, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK), "rb", 0)
+                fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def poll(self) -> Chunk:
         if self._unplayed <= 0:  # BrainFlow only falls silent.
             raise EOFError
-        try:
-            rows = self._shim.get_board_data()[self._rows]
-        except BrainFlowError as error:
-            raise ConnectionError(str(error)) from error
+        block = self._fetch(BrainFlowPresets.DEFAULT_PRESET)
+        rows, count = block[self._rows], len(self.channels)
         self._unplayed -= rows.shape[1]
         # BrainFlow says nothing when a port vanishes, and its reader then spins until it is released.
         if not rows.size and self._port and os.name == "posix" and not Path(self._port).exists():
             raise ConnectionError(f"{self._port} is gone")
+        if self._flags_invalid:
+            rows[:-2, block[_UNICORN_VALID_ROW] == 0] = np.nan
         if self._gaps and rows.size:
             rows = self._gaps.push(rows)
-        if rows.size:
-            rows = self.on_rows(rows)
-        count = len(self.channels)
+            self.counter_period = self._gaps.period
+        if not rows.size:
+            return Chunk.lost(count, 0)
+        rows = self.on_rows(rows)
         markers = tuple((int(i), f"{rows[-2, i]:g}") for i in np.flatnonzero(abs(rows[-2]) > 0))
-        return Chunk(rows[:count], rows[count : count + 3] if self.has_motion else None, markers)
+        return Chunk(rows[:count], self._motion(rows), markers)
+
+    def _motion(self, rows: Floats) -> Floats | None:
+        if self._slow_motion:
+            readings = self._fetch(BrainFlowPresets.AUXILIARY_PRESET)[_MUSE_MOTION_ROWS]
+            arrived = ~np.isnan(rows[-1])
+            motion = np.full((3, len(arrived)), np.nan)
+            motion[:, arrived] = self._slow_motion.spread(readings, int(arrived.sum()))
+            return motion
+        return rows[len(self.channels) : -2] if self.has_motion else None
+
+    def _fetch(self, preset: int) -> Floats:
+        try:
+            return np.asarray(self._shim.get_board_data(preset=preset))
+        except BrainFlowError as error:
+            raise ConnectionError(str(error)) from error
 
     def disconnect(self) -> None:
+        if self._claim is not None and self._resets_dongle():
+            self._claim.close()
         shim, self._shim = self._shim, None
         if shim is not None:
             with contextlib.suppress(BrainFlowError):  # It stops the stream too, and works on a vanished port.

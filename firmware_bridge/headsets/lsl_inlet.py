@@ -1,5 +1,6 @@
 """An LSL stream as a headset, which is how Enobio and B-Alert reach us."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,16 @@ from edge.recordings.parsing.signals import lsl_electrodes, lsl_reference, numbe
 from firmware_bridge import liblsl
 
 _WAIT_SECONDS = 5.0
+_NAMESAKES_SECONDS = 0.5
+log = logging.getLogger("pilotload")
+
+
+def _is_eeg(info: Any) -> bool:
+    return info.type().upper() in ("EEG", "EXG")
+
+
+def _is_other_sensor(info: Any) -> bool:
+    return bool(info.type().upper().startswith(("PPG", "ACC", "GYRO")))
 
 
 class LslInlet:
@@ -21,16 +32,20 @@ class LslInlet:
     counter_period: int | None = None
 
     def __init__(self, stream: str, channels: str | Sequence[str] | None = None, wait: bool = False) -> None:
+        """With `wait`, this returns only once the stream is there, since its rate and electrodes come from it."""
         self._lsl, self._stream, self.name = liblsl.load(), stream, f"the LSL stream {stream}"
         self._inlet: Any = None
-        info = self._find().info(_WAIT_SECONDS)
+        info = self._describe(wait)
         self.rate, self._count = float(info.nominal_srate()), info.channel_count()
         if not self.rate or info.channel_format() == self._lsl.cf_string:
             raise InputError(f"{self.name} is not a regularly sampled signal. Name the headset's EEG stream.")
         described, channel = [], info.desc().child("channels").child("channel")
+        if channel.empty():  # Enobio's software lists them directly under desc.
+            channel = info.desc().child("channel")
         while not channel.empty():
-            described.append({key: channel.child_value(key) for key in ("label", "type", "unit")})
-            channel = channel.next_sibling()
+            label = channel.child_value("label") or channel.child_value("name")
+            described.append({"label": label, "type": channel.child_value("type"), "unit": channel.child_value("unit")})
+            channel = channel.next_sibling("channel")
         rows, names, scales = lsl_electrodes(described, self._count, self.name)
         stated = info.desc().child("reference")
         is_average = stated.child_value("common_average").lower() == "yes"
@@ -40,12 +55,30 @@ class LslInlet:
         wiring = wiring.wired(channels, self.name) if channels else wiring
         self.channels, self._rows, self._scales = wiring.channels, wiring.data[:, 0].astype(int), wiring.data[:, 1:]
 
+    def _describe(self, wait: bool) -> Any:
+        reason = ""
+        while True:
+            try:
+                return self._find().info(_WAIT_SECONDS)
+            except (InputError, RuntimeError) as error:
+                problem = str(error) if isinstance(error, InputError) else f"{self.name} does not describe itself."
+                if not wait:
+                    raise InputError(problem) from error
+                if problem != reason:
+                    reason = problem
+                    log.info("%s Waiting for it.", reason)
+
     def _find(self) -> Any:
-        found = self._lsl.resolve_byprop("name", self._stream, timeout=_WAIT_SECONDS)
-        if not found:
+        if not (found := self._lsl.resolve_byprop("name", self._stream, timeout=_WAIT_SECONDS)):
             others = ", ".join(info.name() for info in self._lsl.resolve_streams(0.5)) or "none"
             raise InputError(f"No LSL stream is named {self._stream}. Those on the air: {others}. Start the sender.")
-        return self._lsl.StreamInlet(found[0], recover=False)
+        if not any(map(_is_eeg, found)):
+            # muse-lsl gives all its streams one name, and a search ends at the first answer unless it asks for more.
+            found = self._lsl.resolve_byprop("name", self._stream, 64, _NAMESAKES_SECONDS) or found
+        best = max(found, key=lambda info: (_is_eeg(info), not _is_other_sensor(info), info.nominal_srate()))
+        if _is_other_sensor(best):
+            raise InputError(f"{self.name} carries {best.type()}, and no EEG. Turn on the sender's EEG stream.")
+        return self._lsl.StreamInlet(best, recover=False)
 
     def connect(self) -> None:
         inlet = self._find()

@@ -6,11 +6,12 @@ import time
 from collections import deque
 
 from edge.live.chunk import Chunk, lost_columns
-from firmware_bridge.headsets.headset import Headset
+from firmware_bridge.headsets.headset import Headset, HopelessError
+from firmware_bridge.headsets.lag import Lag
 
 # Healthy links deliver in bursts up to 0.5 s apart. Samples this late are declared lost.
 _LATE_SECONDS = 1.0
-_SILENT_SECONDS = 1.25
+_SILENT_SECONDS = 1.5
 _RECONNECT_SECONDS = 3.0
 # Falling this far behind the clock at once is a loss that the counter has not seen, or that there is no counter for.
 _UNCOUNTED_SECONDS = 0.4
@@ -28,7 +29,10 @@ class Watchdog:
     live = True
 
     def __init__(self, headset: Headset, *, wait: bool = False) -> None:
-        """With `wait`, a headset that is not there yet is a silence like any other, and no error."""
+        """With `wait`, a headset that is not there yet is a silence like any other, and no error.
+
+        A fault that no retry can mend is still raised, by `read`, unless the headset has already given signal.
+        """
         self.headset = headset
         self.name, self.rate, self.channels = headset.name, headset.rate, headset.channels
         self.has_motion = headset.has_motion
@@ -38,6 +42,10 @@ class Watchdog:
         self._declared_lost = self._overdrawn = self._delivered = 0
         self._same_stream = True
         self._attempts = 0
+        self._lag: Lag | None = None
+        self._overtaken = 0
+        self._has_worked = False
+        self._hopeless: HopelessError | None = None
         self._ended = False
         # To reconnect a file is to play it again.
         self._reconnects = not getattr(headset, "recorded", False)
@@ -49,11 +57,13 @@ class Watchdog:
 
     def read(self, wanted: int) -> Chunk | None:
         """None once a headset that plays a file has come to its end."""
-        return None if self._ended and not self._ready else self._read(wanted)
+        if self._hopeless:
+            raise self._hopeless
+        if self._ended and not self._ready:
+            return None
+        return self._ready.popleft() if self._ready else self._read(wanted)
 
     def _read(self, wanted: int) -> Chunk:
-        if self._ready:
-            return self._ready.popleft()
         quiet = time.monotonic() - self._heard
         # Waking costs more than a hop's arithmetic, so it sleeps until the hop's last sample is all but due.
         nap = (wanted - 0.4) / self.rate - quiet if quiet < _LATE_SECONDS else _SILENT_NAP
@@ -62,15 +72,19 @@ class Watchdog:
         now = time.monotonic()
         if not len(chunk):
             return self._silence(now)
+        self._has_worked = True
         shortfall = now - self._heard - len(chunk) / self.rate
         if self._declared_lost or not self._same_stream or shortfall > _UNCOUNTED_SECONDS:
             return self._resume(chunk)
         self._delivered += len(chunk) - int(lost_columns(chunk.data).sum())
         # An emulator can run faster than time, and then the clock is no judge.
-        if -shortfall > _AHEAD_SECONDS and self._delivered / self.rate < 1 + 1.5 * (now - self._began):
+        keeps_time = self._delivered / self.rate < 1 + 1.5 * (now - self._began)
+        if -shortfall > _AHEAD_SECONDS and keeps_time and not self._lag:
             chunk = chunk.without_lost(round(-shortfall * self.rate))  # The counter restarted, or is garbled.
         # If the stream stopped during the nap, its last sample is older than this poll.
         self._heard = min(now, max(self._heard + 1.01 * len(chunk) / self.rate, now - _LONGEST_NAP))
+        chunk = self._not_overtaken(chunk)
+        self._follow_lag(now, len(chunk))
         return chunk
 
     def close(self) -> None:
@@ -83,7 +97,7 @@ class Watchdog:
     def _poll(self) -> Chunk:
         if self._connector and not self._connector.is_alive():
             self._connector, self._connected = None, time.monotonic()
-        if not self._connector:
+        if not self._connector and not self._hopeless:
             try:
                 return self.headset.poll()
             except EOFError:
@@ -103,6 +117,8 @@ class Watchdog:
             self._reconnect()
         newly_lost = int((quiet - _LATE_SECONDS) * self.rate) - self._declared_lost
         self._declared_lost += newly_lost
+        if self._lag:
+            self._lag.samples += newly_lost
         return self._lost(newly_lost)
 
     def _resume(self, first: Chunk) -> Chunk:
@@ -110,20 +126,58 @@ class Watchdog:
         time.sleep(_BACKLOG_SECONDS)
         self._ready.extend([first, self._poll()])
         now = time.monotonic()
-        # Where the stream carried on, its counter has already opened the gap, but for whole turns of the counter.
-        missing = (now - self._heard) * self.rate - sum(map(len, self._ready))
-        period = (self._same_stream and self.headset.counter_period) or 1
-        owed = round(missing / period) * period - self._declared_lost - self._overdrawn
+        period = self.headset.counter_period if self._same_stream else None
+        uncounted = self._uncounted((now - self._heard) * self.rate - sum(map(len, self._ready)), period)
+        owed = uncounted - self._declared_lost - self._overdrawn
         self._ready[0] = first.without_lost(max(-owed, 0))
-        # Samples that were declared lost may have come after all. The next gap makes up for them.
-        self._overdrawn = (
-            max(-owed, 0) - (len(first) - len(self._ready[0])) if self._declared_lost or self._overdrawn else 0
-        )
+        # Samples that were declared lost may have come after all.
+        surplus = max(-owed, 0) - (len(first) - len(self._ready[0]))
+        surplus = min(surplus, self._declared_lost + self._overdrawn)
+        if self._same_stream and self._reconnects:
+            self._overtaken += surplus
+            self._overdrawn = 0
+        else:  # Their places are not known, or they are a file's. The next gap makes up for them.
+            self._overtaken, self._overdrawn = 0, surplus
+        self._ready = deque(map(self._not_overtaken, self._ready))
+        self._lag = (self._lag or Lag(self._heard, self.rate, self._declared_lost)) if period else None
+        self._follow_lag(now, max(owed, 0) + sum(map(len, self._ready)))
         if self._declared_lost:
             log.warning("Signal is back after %.1f s.", now - self._heard)
         self._heard, self._declared_lost, self._attempts = now, 0, 0
         self._same_stream = self._connector is None
         return self._lost(max(owed, 0))
+
+    def _uncounted(self, missing: float, period: int | None) -> int:
+        """Of the samples that the clock misses, how many are lost beyond those that the counter has shown."""
+        if not period:
+            return round(missing)
+        if not any(lost_columns(chunk.data).any() for chunk in self._ready):
+            return 0  # The counter is unbroken, so they are late, unless the lag comes to show otherwise.
+        if missing < 0:
+            return round(missing / period) * period
+        # Only whole turns of the counter can hide, and part of a turn is lateness.
+        return int((missing + min(_AHEAD_SECONDS * self.rate, period / 2)) // period) * period
+
+    def _not_overtaken(self, chunk: Chunk) -> Chunk:
+        """Less the samples whose places were already given out as lost. To keep them would shift all that follows."""
+        count = min(self._overtaken, len(chunk))
+        if not count:
+            return chunk
+        self._overtaken -= count
+        rest = chunk.after(count)
+        rest.markers = tuple((max(column - count, 0), label) for column, label in chunk.markers)
+        return rest
+
+    def _follow_lag(self, now: float, samples: int) -> None:
+        if not self._lag:
+            return
+        self._lag.samples += samples
+        # The clock runs on while overtaken samples are passed over, but the time axis does not.
+        if not self._overtaken and (lost := self._lag.lost(now, self.headset.counter_period or 1)):
+            log.warning("%s lost %d samples, which its counter could not show.", self.name, lost)
+            self._ready.append(self._lost(lost))
+        if self._lag.settled:
+            self._lag = None
 
     def _lost(self, samples: int) -> Chunk:
         return Chunk.lost(len(self.channels), samples)
@@ -141,7 +195,11 @@ class Watchdog:
             try:
                 self.headset.connect()
             except Exception as error:  # Whatever a vanishing port makes a driver raise, the next try may work.
+                if isinstance(error, HopelessError) and not self._has_worked:
+                    self._hopeless = error
+                    return
                 if str(error) != reason:
-                    log.warning("%s Still trying.", reason := str(error))
+                    reason = str(error)
+                    log.warning("%s Still trying.", reason)
             else:
                 return

@@ -4,13 +4,17 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pylsl
+import pytest
 
 import pilotload
-from tests.support import COMMAND, SIX, eeg, write_edf
+from edge.errors import InputError
+from firmware_bridge.headsets import lsl_inlet
+from tests.support import COMMAND, SIX, eeg, wait_for, write_edf
 
 DATA = eeg(60)
 
@@ -72,6 +76,38 @@ def the_outlet(folder):
         t, state, index, *_ = numbers.pull_chunk()[0][-1]
         run.terminate()
     assert (t > 5, state, index > 0.7) == (True, 1, True)
+
+
+def namesakes_and_a_late_enobio(_):
+    def outlet(name, kind, count, rate):
+        return pylsl.StreamOutlet(pylsl.StreamInfo(name, kind, count, rate, "float32", "one"))
+
+    muse = [outlet("Muse", "PPG", 3, 64), outlet("Muse", "ACC", 3, 52), outlet("Muse", "GYRO", 3, 52)]
+    with pytest.raises(InputError, match="no EEG"):
+        lsl_inlet.LslInlet("Muse")
+    muse.insert(1, outlet("Muse", "EEG", 5, 256))
+    inlet = lsl_inlet.LslInlet("Muse")
+    inlet.connect()
+    assert (inlet.rate, len(inlet.channels)) == (256, 5)
+
+    info = pylsl.StreamInfo("NIC", "EEG", 2, 500, "float32", "two")
+    for name in ("Fz", "Pz"):
+        info.desc().append_child("channel").append_child_value("name", name).append_child_value("unit", "nanovolts")
+    lsl_inlet._WAIT_SECONDS = 0.3
+    with pytest.raises(InputError, match="No LSL stream"):
+        lsl_inlet.LslInlet("NIC")
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(lsl_inlet.LslInlet, "NIC", wait=True)
+        time.sleep(1)
+        enobio = pylsl.StreamOutlet(info)
+        inlet = waiting.result()
+    lsl_inlet._WAIT_SECONDS = 5.0
+    inlet.connect()
+    enobio.push_sample([2000, 3000])
+    samples = []
+    wait_for(lambda: samples.extend(inlet.poll().data.T) or samples)
+    assert inlet.channels == ["Fz", "Pz"]
+    assert np.allclose(samples, [[2, 3]])
 
 
 if __name__ == "__main__":
