@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,19 +46,37 @@ def open_port(board: str, port: str | None) -> Any:
         raise InputError(f"Cannot start {board}: {port} will not open. {remedy}") from error
 
 
-def ask_cyton(port: Any, board: str, command: bytes) -> None:
-    """Send a command, and wait for the end of its answer."""
+def ask_cyton(port: Any, board: str, command: bytes) -> bytes:
+    """Send a command, and wait for the end of its answer. A reset must show the board that was asked for."""
     try:
         with as_os_errors():
             port.reset_input_buffer()
             port.write(command)
-            reply = port.read_until(b"$$$")
+            reply: bytes = port.read_until(b"$$$")
+            if reply.endswith(b"$$$") and b"\xa0" in reply and not re.search(rb"[ -~\r\n]{16}\$\$\$\Z", reply):
+                reply = port.read_until(b"$$$")  # Those were three bytes of a stream that was still running.
     except OSError:
         reply = b""
+    if b"Failure: Comm" in reply:
+        raise InputError(
+            f"Cannot start {board}: the dongle is on {port.port}, but nothing answers it. "
+            "Switch the board on, bring it in range, and check that both use the same radio channel."
+        )
     if not reply.endswith(b"$$$") or b"Failure" in reply:
         raise InputError(
             f"Cannot start {board}: nothing answers on {port.port}. Switch the board on, and bring it in range."
         )
-    # Read as a plain Cyton, each input would alternate between two electrodes and still look like EEG.
-    if board == "cyton" and b"On Daisy" in reply:
-        raise InputError(f"The board on {port.port} has a Daisy fitted. Use --board cyton_daisy.")
+    if command.endswith(b"v"):
+        _check_daisy(board, port.port, reply)
+    return reply
+
+
+def _check_daisy(board: str, port: str, banner: bytes) -> None:
+    """Read as the other board, either would still look like EEG: inputs would be interleaved, or doubled."""
+    if board == "cyton" and b"On Daisy" in banner:
+        raise InputError(f"The board on {port} has a Daisy fitted. Use --board cyton_daisy.")
+    if board == "cyton_daisy" and not re.search(rb"On Daisy[^\n]*0x3E", banner):
+        raise InputError(
+            f"The board on {port} finds no Daisy: it is absent or loose. "
+            "Switch the board off and press the Daisy home, or use --board cyton."
+        )

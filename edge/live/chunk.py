@@ -37,6 +37,12 @@ class Chunk:
         markers = tuple((column - samples, label) for column, label in self.markers if column >= samples)
         return Chunk(self.data[:, samples:], motion, markers)
 
+    def followed_by(self, later: "Chunk") -> "Chunk":
+        parts = [np.full((3, len(part)), np.nan) if part.motion is None else part.motion for part in (self, later)]
+        motion = None if self.motion is None and later.motion is None else np.hstack(parts)
+        markers = tuple((column + len(self), label) for column, label in later.markers)
+        return Chunk(np.hstack([self.data, later.data]), motion, self.markers + markers)
+
     def without_lost(self, most: int) -> "Chunk":
         """Less its first `most` lost samples."""
         lost = lost_columns(self.data)

@@ -17,10 +17,13 @@ from edge.calibration import Calibration
 from edge.estimate import Estimate
 from edge.live.alerts import PREFIX, AlertRules, Alerts
 from edge.live.chunk import Chunk, Source, lost_columns
+from edge.live.impedance import MEASURE_IMPEDANCE
 from edge.live.worker import Worker
 from edge.monitor import Monitor
 from edge.recordings import Event
 from edge.recordings.recorder import Recorder
+
+__all__ = ["MEASURE_IMPEDANCE", "RECALIBRATE", "Message", "Session"]
 
 RECALIBRATE = "recalibrate"
 """A marker with this label retakes the calibration, live and in a replay alike."""
@@ -53,6 +56,7 @@ class Session:
         limits: Mapping[str, float] | None = None,
     ) -> None:
         self.source, self.monitor, self.recorder = source, monitor, recorder
+        self._headset: Any = getattr(source, "headset", None)
         self.position = self.lost_samples = 0
         self.silent_seconds = 0.0
         self.states: Counter[str] = Counter()
@@ -127,6 +131,8 @@ class Session:
         arrived = time.monotonic()
         while self._markers:
             pressed, label = self._markers.popleft()
+            if label == MEASURE_IMPEDANCE:
+                self._measure_impedance()
             column = len(chunk) - 1 - round(max(0, arrived - pressed) * self.source.rate)
             chunk.markers = (*chunk.markers, (max(0, column), label))
         if chunk.markers:  # A replay raises its own alerts.
@@ -137,7 +143,14 @@ class Session:
         self._estimator.offer(_Delivery(self.position, chunk, arrived))
         self.position += len(chunk)
         self.lost_samples += (count := int(np.count_nonzero(lost)))
-        self.silent_seconds = self.silent_seconds + count / self.source.rate if count == len(chunk) else 0.0
+        silent = count == len(chunk) and not getattr(self._headset, "measuring", False)
+        self.silent_seconds = self.silent_seconds + count / self.source.rate if silent else 0.0
+
+    def _measure_impedance(self) -> None:
+        if hasattr(self._headset, "measure_impedance"):
+            self._headset.measure_impedance()
+        else:
+            log.warning("%s cannot measure impedance. Only a Cyton on its dongle can.", self.source.name)
 
     def _estimate(self, delivery: _Delivery) -> None:
         position, rest, arrived = delivery

@@ -11,6 +11,7 @@ PACKET_BYTES = 33
 START, END = 0xA0, 0xC0
 _LAST_END = 0xC6  # The other end bytes mark packets whose auxiliary bytes are not the accelerometer.
 MICROVOLTS_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
+RAIL_MICROVOLTS = 4.5e6 / 24
 G_PER_COUNT = 0.002 / 16
 ELECTRODES, DAISY_ELECTRODES = DEFAULT_WIRING[:8], DEFAULT_WIRING
 

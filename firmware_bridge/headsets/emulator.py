@@ -5,20 +5,22 @@ import os
 import select
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from edge.arrays import Floats
+from edge.arrays import Floats, Mask
 from edge.errors import InputError
 from edge.live.chunk import lost_columns
 from edge.recordings import Recording
 from edge.stages import resample
-from firmware_bridge.headsets import cyton
+from firmware_bridge.headsets.emulated_firmware import RESET_SECONDS, SAMPLES_PER_SECOND, Firmware
 
-_GREETING = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n%sFirmware: v3.1.2\n$$$"
+_NO_BOARD = b"Failure: Communications timeout - Device failed to poll Host$$$"
+_USUAL_KOHM = 50.0
+_AMPLIFIER_MICROVOLTS = 0.14
 _MAX_BACKLOG_BYTES = 2**20
 
 
@@ -27,7 +29,8 @@ class Emulator:
     or with each one if it is to `rewind`.
 
     `tamper(packet number, bytes)` may replace each packet, to rehearse faults. `link` names a symbolic link
-    that follows the port across `unplug` and `plug`.
+    that follows the port across `unplug` and `plug`. `kohms` are the first inputs' contact resistances.
+    Set `firmware.powered` or `firmware.daisy_seated` to switch the board off or pull its Daisy.
     """
 
     def __init__(
@@ -40,17 +43,21 @@ class Emulator:
         rewind: bool = False,
         link: Path | None = None,
         tamper: Callable[[int, bytes], bytes] | None = None,
+        kohms: Sequence[float] = (),
+        daisy_absent: bool = False,
     ) -> None:
         if not hasattr(os, "openpty"):
             raise InputError("The emulator needs a pseudo-terminal, so Linux or macOS. Use run --file instead.")
         if link and link.exists() and not link.is_symlink():
             raise InputError(f"{link} exists and is not a link. Choose another --link.")
-        self._packets, self._present = _packets(recording, daisy)
-        self._packets_per_second = cyton.PACKETS_PER_SECOND * speed
+        self._values, self._motion, self._present = _samples(recording, daisy)
+        self._packets_per_sample, self._packets_per_second = 1 + daisy, SAMPLES_PER_SECOND * speed
+        self._reset_seconds = RESET_SECONDS / max(speed, 1)
         self._loop, self._rewind, self._link, self._tamper = loop, rewind, link, tamper
-        greeting = _GREETING % (b"On Daisy ADS1299 Device ID: 0x3E\n" * daisy)
-        self._replies = {ord("v"): greeting, ord("d"): b"updating channel settings to default$$$"}
+        ohms = [1000 * kohm for kohm in (*kohms, *[_USUAL_KOHM] * 16)]
+        self.firmware = Firmware(daisy and not daisy_absent, ohms[:16])
         self._unplugged = threading.Event()
+        self._sent = 0
         self.started: float | None = None
         """On the monotonic clock. Packet n is due at `started + (n + 1) / (250 * speed)`."""
         self.plug()
@@ -72,6 +79,7 @@ class Emulator:
             self._link.unlink(missing_ok=True)
             self._link.symlink_to(self.port)
             self.port = str(self._link)
+        self.firmware.streaming = False
         self._unplugged.clear()
         self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
         self._thread.start()
@@ -89,60 +97,67 @@ class Emulator:
         return int((time.monotonic() - (self.started or 0)) * self._packets_per_second)
 
     def _serve(self) -> None:
-        sent: int | None = None  # None while not streaming.
         backlog = bytearray()
         while not self._unplugged.is_set():
             wait = 0.05
-            if sent is not None and self.started is not None:
-                wait = min(wait, max(self.started + (sent + 1) / self._packets_per_second - time.monotonic(), 5e-4))
+            if self.firmware.streaming and self.started is not None:
+                due_at = self.started + (self._sent + 1) / self._packets_per_second
+                wait = min(wait, max(due_at - time.monotonic(), 5e-4))
             if select.select([self._master], [], [], wait)[0]:
-                for command in os.read(self._master, 256):
-                    if command in b"sv":
-                        sent = None
-                        backlog.clear()
-                    elif command == ord("b") and sent is None:
-                        self.started = None if self._rewind else self.started
-                        sent = 0 if self.started is None else self._due()
-                        self.started = self.started or time.monotonic()
-                    backlog += self._replies.get(command, b"")
-            if sent is not None:
-                due = self._due()
+                self._obey(os.read(self._master, 256).decode("latin-1"), backlog)
+            if not self.firmware.powered:
+                self.firmware.receive("v")
+            if self.firmware.streaming:
+                due = max(self._due(), self._sent)
+                packets = b"".join(map(self._packet, range(self._sent, due)))
                 if len(backlog) < _MAX_BACKLOG_BYTES:
-                    backlog += b"".join(map(self._packet, range(sent, due)))
-                sent = due
+                    backlog += packets
+                self._sent = due
             if backlog:
                 with contextlib.suppress(BlockingIOError):
                     del backlog[: os.write(self._master, backlog)]
 
+    def _obey(self, keys: str, backlog: bytearray) -> None:
+        if not self.firmware.powered:
+            backlog += _NO_BOARD
+            return
+        for key in keys:
+            was_streaming = self.firmware.streaming
+            answer = self.firmware.receive(key)
+            if was_streaming and not self.firmware.streaming:
+                backlog.clear()
+            elif self.firmware.streaming and not was_streaming:
+                self.started = None if self._rewind else self.started
+                due = 0 if self.started is None else self._due()
+                self._sent = due - due % self._packets_per_sample
+                self.started = self.started or time.monotonic()
+            if answer.startswith("OpenBCI"):
+                self._unplugged.wait(self._reset_seconds)
+            backlog += answer.encode()
+
     def _packet(self, number: int) -> bytes:
-        row = number % len(self._packets)
-        if (number > row and not self._loop) or not self._present[row]:
+        turn, row = divmod(number // self._packets_per_sample, len(self._values))
+        packet = self.firmware.packet(self._values[row].tolist(), self._motion[row].tolist())
+        if (turn and not self._loop) or not self._present[row]:
             return b""
-        self._packets[row, 1] = number % 256
-        packet = self._packets[row].tobytes()
         return self._tamper(number, packet) if self._tamper else packet
 
 
-def _packets(recording: Recording, daisy: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The packets, and which of them are sent: a gap in the recording is a gap on the wire."""
+def _samples(recording: Recording, daisy: bool) -> tuple[Floats, Floats, Mask]:
+    """Rows of 16 inputs and of motion, and which are sent: a gap in the recording is a gap on the wire."""
     inputs, rate = (16, 125) if daisy else (8, 250)
     if len(recording.data) > inputs:
         raise InputError(f"The board has {inputs} inputs, not {len(recording.data)}. Choose some with --channels.")
     data = _at_rate(recording.data, recording.rate, rate)
-    values = np.zeros((data.shape[1], inputs))
+    values = np.zeros((data.shape[1], 16))
+    if daisy:  # Only a Daisy that has come off is perfectly silent.
+        values[:, 8:] = np.random.default_rng(0).normal(0, _AMPLIFIER_MICROVOLTS, (len(values), 8))
     values[:, : len(data)] = data.T
     motion = np.zeros((len(values), 3))
     if recording.motion is not None:
         nearest = (np.arange(len(values)) * recording.rate / rate).astype(int)
         motion = recording.motion[:, np.minimum(nearest, recording.motion.shape[1] - 1)].T
-    present = ~lost_columns(data)
-    if daisy:  # Even packets carry inputs 9 to 16, and odd ones 1 to 8.
-        values, motion, present = (
-            np.roll(values, 8, axis=1).reshape(-1, 8),
-            motion.repeat(2, 0),
-            present.repeat(2),
-        )
-    return cyton.encode(np.nan_to_num(values), np.nan_to_num(motion), np.arange(len(values))), present
+    return np.nan_to_num(values), np.nan_to_num(motion, posinf=4, neginf=-4), ~lost_columns(data)
 
 
 def _at_rate(data: Floats, rate_hz: float, wanted_hz: int) -> Floats:

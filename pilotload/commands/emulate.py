@@ -10,6 +10,18 @@ from edge.errors import InputError
 from pilotload.commands import options
 
 
+def _resistances(text: str | None, inputs: int) -> list[float]:
+    if text is None:
+        return []
+    try:
+        kohms = [float(part) for part in text.split(",")]
+    except ValueError:
+        kohms = []
+    if not 1 <= len(kohms) <= inputs or not all(0 <= kohm <= 1e6 for kohm in kohms):
+        raise InputError(f"--kohms is '{text}'. Give up to {inputs} numbers from 0 to 1000000, as in 20,350,4000.")
+    return kohms * inputs if len(kohms) == 1 else kohms
+
+
 def emulate(
     file: Annotated[Path | None, Argument(help="The recording to play. Default: a simulated flight.")] = None,
     channels: options.Wiring = None,
@@ -18,6 +30,13 @@ def emulate(
     speed: Annotated[float, Option(help="How many times faster than real time.")] = 1.0,
     loop: Annotated[bool, Option("--loop", help="Start again at the end, instead of falling silent.")] = False,
     as_json: options.Json = False,
+    kohms: Annotated[
+        str | None, Option(help="Contact resistances in kOhm: one for all inputs, or one each, as in 20,350,4000.")
+    ] = None,
+    daisy_absent: Annotated[
+        bool, Option("--daisy-absent", help="Rehearse asking for a Daisy that is absent or loose.")
+    ] = False,
+    off: Annotated[bool, Option("--off", help="Be a dongle whose board is switched off.")] = False,
 ) -> None:
     """Pretend to be a Cyton on a serial port, to rehearse without a headset. Each run hears it from the top."""
     from edge import electrodes, recordings
@@ -29,6 +48,8 @@ def emulate(
         raise InputError(f"--speed is {speed:g}. Give 0.001 to 100.")
     if link and link.is_file():
         raise InputError(f"{link} exists and is not a link to a port. Choose another --link.")
+    daisy = daisy or daisy_absent
+    resistances = _resistances(kohms, 16 if daisy else 8)
     default = cyton.DAISY_ELECTRODES if daisy else cyton.ELECTRODES
     names = electrodes.parse(channels) if channels else default
     recording = recordings.read(file) if file else simulated_flight(names)
@@ -37,7 +58,17 @@ def emulate(
     picks = electrodes.locate(names, recording.channels, str(file), "--channels", "Choose among those.")
     board = "cyton_daisy" if daisy else "cyton"
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with Emulator(recording.pick(picks), daisy=daisy, speed=speed, loop=loop, rewind=True, link=link) as emulator:
+    with Emulator(
+        recording.pick(picks),
+        daisy=daisy,
+        speed=speed,
+        loop=loop,
+        rewind=True,
+        link=link,
+        kohms=resistances,
+        daisy_absent=daisy_absent,
+    ) as emulator:
+        emulator.firmware.powered = not off
         if as_json:
             print(json.dumps({"board": board, "port": emulator.port, "channels": names}), flush=True)
         else:

@@ -5,8 +5,11 @@ import logging
 from edge import boards, recordings
 from edge.errors import InputError
 from edge.recordings import Recording
+from firmware_bridge import dongles
 from firmware_bridge.headsets import cyton_serial
 from firmware_bridge.headsets.board import BrainFlowBoard
+from firmware_bridge.headsets.cyton_brainflow import BrainFlowCyton
+from firmware_bridge.headsets.cyton_driver import CytonDriver
 from firmware_bridge.headsets.headset import Headset
 from pilotload.live.settings import Settings
 
@@ -23,19 +26,35 @@ def check_one_source(settings: Settings) -> None:
 
 def find_headset(settings: Settings) -> Headset:
     """Not yet connected."""
+    board = "" if settings.lsl else boards.board_name(settings.board or "")
+    options = dict(option.split("=", 1) for option in settings.board_options)
+    if board in cyton_serial.BOARDS:
+        return _cyton(board, settings, options)
+    if settings.impedance:
+        log.warning("Impedance is not measured: only a Cyton on its dongle can do that.")
     if settings.lsl:
         from firmware_bridge.headsets.lsl_inlet import LslInlet
 
-        return LslInlet(settings.lsl, settings.channels)
-    board = boards.board_name(settings.board or "")
-    if board in cyton_serial.BOARDS and (settings.direct or boards.library_problem()):
-        if not settings.direct:
-            log.info("BrainFlow has no library here, so the board is read directly. See %s", boards.BUILD_INSTRUCTIONS)
-        return cyton_serial.SerialCyton(board, settings.port, settings.channels)
+        return LslInlet(settings.lsl, settings.channels, wait=settings.wait)
     if settings.direct:
         raise InputError(f"--direct reads only {' and '.join(cyton_serial.BOARDS)}. Leave it out for {board}.")
-    options = dict(option.split("=", 1) for option in settings.board_options)
-    return BrainFlowBoard(board, settings.port, settings.channels, options)
+    if settings.port and dongles.same_port(settings.port, settings.serial):
+        raise InputError(f"--port and --serial are both {settings.port}. Give each its own port.")
+    return BrainFlowBoard(board, settings.port, settings.channels, options, settings.board_commands)
+
+
+def _cyton(board: str, settings: Settings, options: dict[str, str]) -> CytonDriver:
+    arguments = (board, settings.port, settings.channels, settings.board_commands, settings.serial)
+    headset: CytonDriver
+    if settings.direct or boards.library_problem():
+        if not settings.direct:
+            log.info("BrainFlow has no library here, so the board is read directly. See %s", boards.BUILD_INSTRUCTIONS)
+        headset = cyton_serial.SerialCyton(*arguments)
+    else:
+        headset = BrainFlowCyton(*arguments, options)
+    if settings.impedance:
+        headset.measure_impedance()
+    return headset
 
 
 def read_file(settings: Settings) -> Recording:

@@ -30,7 +30,8 @@ def test_brainflow_reads_back_what_was_played_and_the_direct_driver_agrees(board
     recording = pilotload.Recording(data, rate, [], motion=motion)
     theirs = read_through(BrainFlowBoard, board, recording)
     assert_allclose(theirs[:-3], data.clip(-187_500, 187_500), atol=1.01 * MICROVOLTS_PER_COUNT)
-    assert_allclose(theirs[-3:], motion, atol=2e-4)
+    held = rate // 25  # The accelerometer is read 25 times a second.
+    assert_allclose(theirs[-3:], motion[:, ::held].repeat(held, axis=1), atol=2e-4)
 
     def lossy(number, packet):
         return b"" if number in (100, 201, 300, 301, 302) else b"\x01\x02" + packet if number == 400 else packet

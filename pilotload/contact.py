@@ -1,0 +1,51 @@
+"""Contact impedance: what counts as good for dry electrodes, and the pre-flight check of it."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+
+from edge.live.chunk import Source
+from edge.live.impedance import MEASURE_IMPEDANCE, parse
+from firmware_bridge.headsets.cyton_driver import CytonDriver
+
+__all__ = ["FAIR_KOHM", "GOOD_KOHM", "MEASURE_IMPEDANCE", "checks", "grade", "parse"]
+
+# Dry electrodes work at hundreds of kOhm, where the 5 to 10 asked of gel would fail every one.
+GOOD_KOHM, FAIR_KOHM = 750.0, 2500.0
+_PATIENCE_SECONDS = 90
+_REMEDIES = {
+    "good": "",
+    "fair": "Work it through the hair, and give it a few minutes to settle.",
+    "poor": "Reseat it on the skin, and check its lead. If all are poor, check the ear clips.",
+    "unknown": "It is railed, switched off or unheard. Reseat it, and check its lead.",
+}
+
+
+def grade(kohm: float) -> str:
+    if math.isnan(kohm):
+        return "unknown"
+    return "good" if kohm <= GOOD_KOHM else "fair" if kohm <= FAIR_KOHM else "poor"
+
+
+def checks(source: Source, headset: object, needed: Sequence[str]) -> Iterator[tuple[str, str, str, str]]:
+    """Rows of name, status, detail and remedy. It measures, unless the unread source did so as it connected."""
+    if not isinstance(headset, CytonDriver):
+        yield "impedance", "skipped", "only a Cyton on its dongle measures it", ""
+        return
+    if not headset.impedance:
+        headset.measure_impedance()
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline and not headset.problem:
+        chunk = source.read(round(source.rate / 4))
+        if chunk is None or any(parse(text) for _, text in chunk.markers):
+            break
+    if headset.problem or not headset.impedance:
+        cause, _, remedy = (headset.problem or "The board did not answer. Bring it in range.").rpartition(". ")
+        yield "impedance", "FAILED", cause or remedy, remedy
+        return
+    for word, remedy in _REMEDIES.items():
+        if found := {name: kohm for name, kohm in headset.impedance.items() if grade(kohm) == word}:
+            fails = word == "poor" and found.keys() & set(needed)
+            shown = (name if math.isnan(kohm) else f"{name} {kohm:,.0f} kOhm" for name, kohm in found.items())
+            status = "ok" if word == "good" else "FAILED" if fails else "warning"
+            yield "impedance", status, f"{word}: {', '.join(shown)}", remedy
