@@ -34,6 +34,7 @@ class Firmware:
         self.daisy_seated = daisy
         """The firmware looks for the Daisy only at a reset. Until then, one that has come off reads as zeros."""
         self.ohms = list(ohms)
+        self._inputs: list[_Input] = []
         self._typed = ""
         self._reset()
 
