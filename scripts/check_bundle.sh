@@ -10,12 +10,13 @@ export DESTDIR=$scratch/root
 sh "$scratch/bundle/install.sh"
 echo "a flight" >"$DESTDIR/var/lib/pilotload/flights/flight-0001.xdf"
 echo "baseline = 90" >>"$DESTDIR/etc/pilotload/pilotload.toml"
+: >"$(echo "$DESTDIR"/opt/pilotload/lib/python3*/site-packages/numpy/__init__.py)"
 sh "$scratch/bundle/install.sh"
 grep -q "a flight" "$DESTDIR/var/lib/pilotload/flights/flight-0001.xdf"
 grep -q "baseline = 90" "$DESTDIR/etc/pilotload/pilotload.toml.~1~"
-find "$DESTDIR/var/cache/pilotload" -name '*.nbc' | grep . >/dev/null
+find "$DESTDIR/var/cache/pilotload/" -type f | grep . >/dev/null
 
 sed "s|/opt/pilotload|$DESTDIR&|" "$DESTDIR/etc/systemd/system/pilotload.service" >"$scratch/pilotload.service"
 complaints=$(systemd-analyze verify "$scratch/pilotload.service" 2>&1)
 [ -z "$complaints" ] || { echo "$complaints"; exit 1; }
-echo "The bundle installs twice, keeps recordings and settings, and systemd accepts its unit."
+echo "The bundle installs, repairs an emptied library, keeps recordings and settings, and systemd accepts its unit."

@@ -23,6 +23,8 @@ def deploy(
     port: live.Port = None,
     channels: options.Wiring = None,
     board_options: live.BoardOptions = None,
+    board_commands: live.BoardCommands = None,
+    impedance: live.Impedance = None,
     lsl: live.Lsl = None,
     baseline: options.Baseline = None,
     limits: options.Limits = None,
@@ -71,7 +73,9 @@ def deploy(
         raise InputError(f"--baseline is {baseline:g}. Give a number of seconds; 60 is usual.")
     options.check_scheduling(priority, core)
     if settings.lsl:
-        options.refuse_unused("with --lsl", port=port, option=board_options)
+        options.refuse_unused(
+            "with --lsl", port=port, option=board_options, command=board_commands, impedance=impedance
+        )
 
     print("Building the bundle. It fetches about 150 MB for each Python.", file=sys.stderr)
     result = build(settings, output, python.split(","), machine, wifi, brainflow)

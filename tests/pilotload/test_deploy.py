@@ -1,8 +1,11 @@
+import json
 import zipfile
+from pathlib import Path
 
 import pytest
 
 import pilotload
+from pilotload.commands.deploy import deploy
 from pilotload.deployment import bundle, wheels
 from pilotload.live.settings import Settings
 
@@ -30,3 +33,58 @@ def test_the_bundles_wheel_asks_for_what_the_pi_needs(tmp_path):
         for there in (("3.11", "aarch64"), ("3.13", "aarch64", "lsl"))
     )
     assert (old - new, new - old, "scipy" in old) == ({"setuptools"}, {"pylsl", "mne-lsl"}, False)
+
+
+@pytest.mark.parametrize(
+    ("board", "given", "port"),
+    [
+        ("daisy", None, "auto"),
+        ("cyton", "/dev/cyton", "auto"),
+        ("cyton", "/dev/ttyUSB1", "/dev/ttyUSB1"),
+        ("cyton_wifi", None, None),
+        ("cyton_daisy_wifi", None, None),
+    ],
+)
+def test_only_a_cyton_on_a_dongle_gets_a_port(board, given, port):
+    assert bundle.for_the_pi(Settings(model="cyton", board=board, port=given)).port == port
+
+
+def test_a_hotspot_serves_the_page_and_the_address_is_encoded(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(wheels, "_pip_download", lambda *_: None)
+    deploy(tmp_path / "b", model="cyton", hotspot="N123", token="a&b #c/d+", board_commands=["x1040000X"])
+    assert "http://10.42.0.1:8080/?token=a%26b%20%23c%2Fd%2B\n" in capsys.readouterr().out
+    there = Settings.from_flags({"config": tmp_path / "b/pilotload.toml"})
+    assert (there.serve, there.listen, there.board_commands) == (True, "0.0.0.0:8080", ["x1040000X"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"hotspot": "é" * 17}, "32 bytes"),
+        ({"hotspot": "a\n[ipv4]"}, "printable"),
+        ({"hotspot": "a", "hotspot_password": "short"}, "8 to 63"),
+        ({"hotspot": "a", "country": "USA"}, "two-letter"),
+        ({"hotspot": "a", "listen": "127.0.0.1:80"}, "cannot reach"),
+        ({"country": "US"}, "without --hotspot"),
+        ({"board": "cyton_wifi", "port": "/dev/ttyUSB0"}, "no serial port"),
+        ({"brainflow": Path(__file__)}, "not a whole BrainFlow wheel"),
+    ],
+)
+def test_what_cannot_work_on_the_pi_is_refused(tmp_path, flags, message):
+    with pytest.raises(pilotload.InputError, match=message):
+        deploy(tmp_path / "b", model="cyton", **flags)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_brainflow_wheel_takes_the_place_of_the_published_one_if_it_fits_the_machine(tmp_path, monkeypatch):
+    asked, built = [], tmp_path / "built (1).whl"
+    monkeypatch.setattr(wheels, "_pip_download", lambda wanted, *_: asked.extend(need.name for need in wanted))
+    with zipfile.ZipFile(built, "w") as archive:
+        archive.writestr("brainflow/lib/libBoardController.so", b"\x7fELF" + bytes(14) + b"\xb7\0")
+        archive.writestr("brainflow-0.0.1.dist-info/METADATA", "Name: brainflow\nRequires-Dist: nptyping\n")
+        archive.writestr("brainflow-0.0.1.dist-info/RECORD", "")
+    deploy(tmp_path / "b", model="cyton", brainflow=built)
+    assert ("brainflow" in asked, "nptyping" in asked) == (False, True)
+    assert "brainflow-0.0.1-py3-none-any.whl" in json.loads((tmp_path / "b/bundle.json").read_text())["wheels"]["3.13"]
+    with pytest.raises(pilotload.InputError, match="built for aarch64, not x86_64"):
+        deploy(tmp_path / "c", model="cyton", brainflow=built, machine="x86_64")

@@ -1,4 +1,4 @@
-"""Each install is one folder. Every public path leads through the link /opt/pilotload, so one rename changes them all."""
+"""Each install is one folder. Every public path leads through the link /opt/pilotload, so one rename changes all."""
 
 import os
 from pathlib import Path

@@ -59,8 +59,8 @@ def write(bundle: Path, folder: Path, present: Path, generated_token: str | None
         shutil.copytree(present, folder, symlinks=True)
     folder.mkdir(exist_ok=True)
     before, text = _last_readable(folder / NAME), _text(bundle / NAME)
-    token = before.get("token")
-    if isinstance(token, str) and len(token) >= 8 and read(bundle / NAME).get("token") in (None, generated_token):
+    token, offered = before.get("token"), read(bundle / NAME).get("token")
+    if isinstance(token, str) and len(token) >= 8 and token != offered and offered in (None, generated_token):
         line = f"token = {json.dumps(token)}\n"
         text = _TOKEN_LINE.sub(lambda _: line, text) if _TOKEN_LINE.search(text) else line + text
     files = {NAME: text.encode()}

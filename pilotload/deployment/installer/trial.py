@@ -8,10 +8,11 @@ import importlib
 import os
 import pwd
 import sys
+import warnings
 from pathlib import Path
 
 _FLIGHT = ("pilotload.cli", "pilotload.live.flight", "pilotload.live.sources", "pilotload.live.server")
-_OPTIONAL = ("onnxruntime", "pilotload.preflight", "pilotload.live.runner", "pkg_resources")
+_OPTIONAL = ("onnxruntime", "pilotload.preflight", "pkg_resources")
 
 
 def _become(name: str) -> None:
@@ -28,7 +29,7 @@ def main(settings: str, user: str | None = None) -> None:
     for module in _FLIGHT:
         importlib.import_module(module)
     for module in _OPTIONAL:
-        with contextlib.suppress(ImportError):
+        with contextlib.suppress(ImportError), warnings.catch_warnings(action="ignore"):
             importlib.import_module(module)
     if user:
         _become(user)
