@@ -12,7 +12,13 @@ import warnings
 from pathlib import Path
 
 _FLIGHT = ("pilotload.cli", "pilotload.live.flight", "pilotload.live.sources", "pilotload.live.server")
-_OPTIONAL = ("onnxruntime", "pilotload.preflight", "pkg_resources")
+_OPTIONAL = (
+    "onnxruntime",
+    "pkg_resources",
+    "pilotload.live.maneuvers",
+    "firmware_bridge.outlets.serial_link",
+    "firmware_bridge.outlets.udp_outlet",
+)
 
 
 def _become(name: str) -> None:
