@@ -7,11 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from edge.arrays import Floats
+from edge.live.chunk import Chunk
+from edge.live.scope import Scope
 from edge.model import Model
 from edge.monitor import Monitor
 
 _SECONDS = 20
 _RMS = 15.0
+_ENGINE_HZ = 38.0
 
 
 def hops_of(data: Floats, rate_hz: float) -> Iterator[Floats]:
@@ -35,6 +38,24 @@ def calibrated(model: Model, rate_hz: int = 250) -> tuple[Monitor, Iterator[Floa
     monitor = Monitor(model, rate_hz, spec.channels, calibration=monitor.calibration)
     monitor.push(noise)
     return monitor, hops_of(noise, rate_hz)
+
+
+def rehearse(model: Model) -> None:
+    """Compile or load whatever a flight can need: other rates, faults, a new baseline, and the page's traces."""
+    channels = model.spec.signal.channels
+    for rate_hz in (250, 1000):
+        monitor, hops = calibrated(model, rate_hz)
+        rate_hz = max(rate_hz, model.spec.signal.rate_hz)
+        data = np.hstack(list(itertools.islice(hops, 4 * _SECONDS)))
+        data += 4 * _RMS * np.sin(2 * np.pi * _ENGINE_HZ / rate_hz * np.arange(data.shape[1]))
+        data[0, 4 * rate_hz : 8 * rate_hz] = 0
+        data[:, 9 * rate_hz : 10 * rate_hz] = np.nan
+        data[-1, 12 * rate_hz : 13 * rate_hz] *= 30
+        motion = np.ones((3, data.shape[1]))
+        monitor.push(data, motion)
+        monitor.recalibrate()
+        monitor.push(data, motion)
+        Scope(rate_hz, channels).push(Chunk(data, motion))
 
 
 def hop_microseconds(monitor: Monitor, hops: Iterator[Floats], count: int) -> Floats:

@@ -20,7 +20,9 @@ def folders() -> list[Path]:
     given = [Path(folder) / "kernels"] if (folder := os.environ.get("NUMBA_CACHE_DIR")) else []
     if given and _may_write(given[0]):
         return given
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    home = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    with contextlib.suppress(RuntimeError):  # A service's user may have no home.
+        home = home if home.is_absolute() else Path.home() / ".cache"
     own = [home / "pilotload" / "kernels"] if home.is_absolute() else []
     return [*given, *own, Path(__file__).with_name("__pycache__") / "kernels"]
 

@@ -1,10 +1,14 @@
 """An append-only file that is written and synced on its own thread, and waits out a full or stalled card."""
 
+import contextlib
+import errno
+import io
 import logging
 import os
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from edge.errors import InputError
@@ -13,17 +17,29 @@ from edge.files.atomic import sync_folder
 _WRITE_SECONDS = 0.2
 _SYNC_SECONDS = 0.8
 _STALLED_SECONDS = 3.0
-_REPEAT_WARNING_SECONDS = 10.0
+_RETRY_SECONDS = 1.0
 _CLOSE_SECONDS = 10.0
 BACKLOG_BYTES = 32 * 2**20
+_MARKER_BYTES = 2**20
+_GONE = (errno.EIO, errno.EROFS, errno.ENODEV, errno.ENXIO, errno.ENOENT, errno.ESTALE)
+_GONE_SECONDS = 5.0
 log = logging.getLogger("pilotload")
 
 
 class Journal:
-    """What cannot be written waits in memory, up to `BACKLOG_BYTES`; after that whole entries are dropped."""
+    """What cannot be written waits in memory, up to `BACKLOG_BYTES`; after that whole entries are dropped.
 
-    def __init__(self, path: Path, header: bytes, *, patient: bool = False) -> None:
+    With `choose`, the file is made on the journal's thread, as soon as `choose` gives a path where that works.
+    """
+
+    def __init__(
+        self, path: Path, header: bytes, *, patient: bool = False, choose: Callable[[], Path] | None = None
+    ) -> None:
         self.path = path
+        self.gone = False
+        """The file was deleted or its disk has failed, so waiting for room will not help."""
+        self._header, self._choose = header, choose
+        self._file: io.FileIO | None = None
         self.dropped = 0
         self._patient = patient
         self._error: str | None = None
@@ -32,10 +48,8 @@ class Journal:
         self._lock = threading.Lock()
         self._closing = threading.Event()
         try:
-            self._file = path.open("xb", buffering=0)
-            self._file.write(header)
-            os.fsync(self._file.fileno())
-            sync_folder(path.parent)
+            if not choose:
+                self._create(path)
         except OSError as error:
             raise InputError(f"Cannot record to {path}: {error.strerror}. Choose another name or folder.") from error
         self._alive = time.monotonic()
@@ -47,11 +61,12 @@ class Journal:
         stalled = not self._closing.is_set() and time.monotonic() - self._alive > _STALLED_SECONDS
         return "the card is not answering" if stalled else self._error
 
-    def append(self, entry: bytes) -> None:
+    def append(self, entry: bytes, *, vital: bool = False) -> None:
+        """A `vital` entry has some room of its own, beyond the backlog."""
         while self._patient and self._backlog > BACKLOG_BYTES // 2 and not self.problem:
             time.sleep(0.01)
         with self._lock:
-            if self._backlog + len(entry) > BACKLOG_BYTES:
+            if self._backlog + len(entry) > BACKLOG_BYTES + vital * _MARKER_BYTES:
                 self.dropped += 1
             else:
                 self._backlog += len(entry)
@@ -70,29 +85,65 @@ class Journal:
                 self.path,
             )
 
+    def _create(self, path: Path) -> io.FileIO:
+        file = path.open("xb", buffering=0)
+        try:
+            if file.write(self._header) < len(self._header):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            os.fsync(file.fileno())
+            sync_folder(path.parent)
+        except OSError:
+            file.close()
+            path.unlink()
+            raise
+        self.path, self._file = path, file
+        return file
+
+    def _opened(self) -> io.FileIO:
+        if self._file:
+            return self._file
+        assert self._choose
+        file = self._create(self._choose())
+        log.info("Recording to %s.", self.path)
+        self._error = None
+        return file
+
     def _keep_writing(self) -> None:
-        synced, warned, last = time.monotonic(), -_REPEAT_WARNING_SECONDS, False
+        synced = worked = time.monotonic()
+        last = False
         while not last:
-            last = self._closing.wait(_WRITE_SECONDS)
+            last = self._closing.wait(_WRITE_SECONDS if self._file or not self._error else _RETRY_SECONDS)
             try:
-                self._write_backlog()
+                file = self._opened()
+                if not os.fstat(file.fileno()).st_nlink:
+                    self.gone = True
+                    raise OSError(errno.ENOENT, "the file was deleted")
+                self._write_backlog(file)
                 if last or time.monotonic() - synced >= _SYNC_SECONDS:
                     synced = time.monotonic()
-                    os.fsync(self._file.fileno())
+                    os.fsync(file.fileno())
                     if self._error:
                         log.warning("Recording to %s again.", self.path)
-                    self._error = None
-            except OSError as error:
-                self._error = error.strerror or str(error)
-                if time.monotonic() - warned > _REPEAT_WARNING_SECONDS:
-                    warned = time.monotonic()
-                    log.error("NOT RECORDING: %s (%s). Free some space; the run carries on.", self._error, self.path)
+                    self._error, worked = None, synced
+            except (OSError, InputError) as error:
+                self._report(getattr(error, "strerror", None) or str(error))
+                if self._file and getattr(error, "errno", None) in _GONE:
+                    self.gone |= time.monotonic() - worked > _GONE_SECONDS
             self._alive = time.monotonic()
-        self._file.close()
+        if self._file:
+            with contextlib.suppress(OSError):
+                self._file.close()
 
-    def _write_backlog(self) -> None:
+    def _report(self, problem: str) -> None:
+        if problem != self._error:
+            log.error(
+                "NOT RECORDING: %s (%s). Free some space, or check the disk; the run carries on.", problem, self.path
+            )
+        self._error = problem
+
+    def _write_backlog(self, file: io.FileIO) -> None:
         for _ in range(len(self._entries)):
-            written = self._file.write(self._entries[0])
+            written = file.write(self._entries[0])
             with self._lock:
                 self._backlog -= written
             if written < len(self._entries[0]):  # The rest goes first next time, so no chunk stays torn.

@@ -7,6 +7,7 @@ import re
 import shutil
 import struct
 import time
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
 # More NaN than this at once could overfill the journal.
 _MOST_FILLED_SECONDS = 60
-_OTHER_FORMATS = (
+OTHER_FORMATS = (
     *(".edf", ".bdf", ".gdf", ".fif", ".set", ".vhdr", ".eeg", ".easy", ".mat", ".npy", ".npz", ".h5", ".parquet"),
     *(".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".toml", ".html", ".onnx", ".gz", ".xdfz", ".zip"),
 )
@@ -43,7 +44,7 @@ def destination(path: Path) -> Path:
         return path / f"flight-{1 + max((int(found[1]) for found in taken if found), default=0):04d}.xdf"
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and a recording is never overwritten. Give a new name, or a folder.")
-    if path.name.lower().endswith(_OTHER_FORMATS):
+    if path.name.lower().endswith(OTHER_FORMATS):
         raise InputError(
             f"A recording is always XDF, so it is not named {path.name}. Record to {path.stem}.xdf, and for another "
             "format run 'pilotload convert' afterwards."
@@ -59,14 +60,14 @@ def hours_of_space(folder: Path, electrodes: int, rate_hz: float) -> float:
 class Recorder:
     """Stamps are seconds from the first sample, by sample count. Lost samples are NaN, and listed as gaps."""
 
-    def __init__(self, path: Path, source: Source, header: dict[str, Any]) -> None:
-        self.path = destination(path)
+    def __init__(
+        self, path: Path, source: Source, header: dict[str, Any], *, choose: Callable[[], Path] | None = None
+    ) -> None:
+        """With `choose` nothing is refused: the file is made when that gives a path, as `Journal` describes."""
         self._rate, self._electrodes, self._live = source.rate, len(source.channels), source.live
-        hours = self.hours_left()
-        if hours < LEAST_HOURS:
-            raise InputError(f"{self.path.parent} has room for only {60 * hours:.0f} minutes. Free some space.")
-        if hours < COMFORTABLE_HOURS:
-            log.warning("%s has room for only %.1f hours of recording.", self.path.parent, hours)
+        if not choose:
+            path = destination(path)
+            self._check_room(path.parent)
         self._streams = _stream_headers(source)
         if header.get("reference"):
             self._streams[EEG]["desc"]["reference"] = {"label": header["reference"]}
@@ -80,7 +81,22 @@ class Recorder:
         ]
         opening += [xdf.chunk(xdf.STREAM_HEADER, xdf.xml(fields), stream) for stream, fields in self._streams.items()]
         opening += [xdf.chunk(xdf.CLOCK_OFFSET, struct.pack("<dd", 0, 0), stream) for stream in self._streams]
-        self._journal = Journal(self.path, b"".join(opening), patient=not source.live)
+        self._journal = Journal(path, b"".join(opening), patient=not source.live, choose=choose)
+
+    def _check_room(self, folder: Path) -> None:
+        hours = hours_of_space(folder, self._electrodes, self._rate)
+        if hours < LEAST_HOURS:
+            raise InputError(f"{folder} has room for only {60 * hours:.0f} minutes. Free some space.")
+        if hours < COMFORTABLE_HOURS:
+            log.warning("%s has room for only %.1f hours of recording.", folder, hours)
+
+    @property
+    def path(self) -> Path:
+        return self._journal.path
+
+    @property
+    def gone(self) -> bool:
+        return self._journal.gone
 
     @property
     def dropped(self) -> int:
@@ -105,7 +121,6 @@ class Recorder:
             parts.append(
                 self._counted(GAPS, len(starts), xdf.numbers(GAPS, times[starts], (ends - starts)[None].astype(float)))
             )
-        parts += [self._counted(MARKERS, 1, xdf.string(MARKERS, times[i], label)) for i, label in chunk.markers]
         if self._seconds >= self._next_boundary:
             self._next_boundary = self._seconds + _BOUNDARY_SECONDS
             if self._live:
@@ -113,6 +128,8 @@ class Recorder:
                 parts.append(self._counted(CLOCK, 1, xdf.numbers(CLOCK, times[-1:], clocks)))
             parts.append(xdf.chunk(xdf.BOUNDARY, xdf.BOUNDARY_BYTES))
         self._journal.append(b"".join(parts))
+        for column, label in chunk.markers:
+            self.add_marker(times[column], label)
 
     def _signals(self, times: Floats, chunk: Chunk, lost: Mask) -> list[bytes]:
         """MNELAB and EEGLAB lay samples end to end, so only a row for each lost one keeps rate and markers true."""
@@ -126,7 +143,7 @@ class Recorder:
         return [self._counted(stream, len(times), xdf.numbers(stream, times, x)) for stream, x in signals.items()]
 
     def add_marker(self, t: float, label: str) -> None:
-        self._journal.append(self._counted(MARKERS, 1, xdf.string(MARKERS, t, label)))
+        self._journal.append(self._counted(MARKERS, 1, xdf.string(MARKERS, t, label)), vital=True)
 
     def add_estimate(self, estimate: Estimate) -> None:
         text = json.dumps(estimate.to_dict(), separators=(",", ":"))

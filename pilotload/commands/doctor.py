@@ -1,3 +1,4 @@
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -41,9 +42,12 @@ def doctor(
             channels=channels,
         )
     from pilotload import hardware, preflight
+    from pilotload.preflight import service
 
+    user = service.become()
+    opening = [preflight.Check("user", preflight.OK, f"checking as the service's user, {user}")] if user else []
     checks = []
-    for check in preflight.run_checks(settings, software_only=software):
+    for check in chain(opening, preflight.run_checks(settings, software_only=software)):
         checks.append(check)
         if not as_json:
             print(f"{check.status:<8} {check.name}: {check.detail}" + f"\n         {check.remedy}" * bool(check.remedy))

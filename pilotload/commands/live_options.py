@@ -20,7 +20,7 @@ BoardCommands = Annotated[
 Impedance = Annotated[bool | None, Option("--impedance", help="Measure a Cyton's contact before the flight.")]
 Direct = Annotated[bool | None, Option("--direct", help="Read a Cyton without BrainFlow, as on a plain ARM install.")]
 Lsl = Annotated[str | None, Option(metavar="NAME", help="Read this LSL stream instead of a board.")]
-Wait = Annotated[bool | None, Option("--wait", help="Wait for a board or serial link that is not there yet.")]
+Wait = Annotated[bool | None, Option("--wait", help="Unattended: wait for the board, the disk and the outputs.")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="End after this much signal.")]
 Serve = Annotated[bool | None, Option("--serve", help="Serve the observer's live page.")]
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve it. Default: 127.0.0.1:8080.")]

@@ -11,6 +11,7 @@ from edge.estimate import CALIBRATING, OK, Estimate
 from edge.live.chunk import Chunk
 from edge.live.session import Message, Session
 from edge.live.worker import Worker
+from pilotload.live import problems
 
 _BAR_WIDTH = 20
 _CLEAR_LINE = "\r\x1b[2K"
@@ -60,6 +61,7 @@ class JsonLines:
             if self._session.source.live:
                 status = self._session.status()
                 line |= {name: status[name] for name in ("lost_samples", "dropped", "recording")}
+                line["problems"] = problems.standing()
             write(sys.stdout, json.dumps(line) + "\n")
 
 

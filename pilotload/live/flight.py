@@ -3,28 +3,30 @@
 import json
 import logging
 import math
+import os
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from edge import boards, electrodes, timing
+from edge.calibration import is_calibration
 from edge.errors import InputError
-from edge.files import atomic
 from edge.live.alerts import AlertRules
 from edge.live.chunk import Source
 from edge.live.session import Session
-from edge.live.worker import Worker
 from edge.model import Model
 from edge.monitor import Monitor
 from edge.recordings import Recording
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder, destination
+from edge.recordings.unattended import UnattendedRecorder
 from firmware_bridge.headsets.watchdog import Watchdog
 from firmware_bridge.outlets import systemd
 from pilotload import __version__, hardware
-from pilotload.live import controls, display, keeping, scheduling, sources
+from pilotload.live import controls, display, keeping, problems, scheduling, sources
 from pilotload.live.outputs import open_outputs
 from pilotload.live.settings import Settings
 from pilotload.live.summary import summarise
@@ -43,6 +45,7 @@ def fly(settings: Settings, *, needs_model: bool) -> None:
         problem = f"No model is given. Add --model with a file, or a starter: {', '.join(MONTAGES)}."
         raise InputError(f"{problem} {starter_hint(_wiring(settings))}".strip())
     scheduling.apply(settings.priority, settings.core)
+    problems.forget()
     with ExitStack() as cleanup:
         queued = display.QueuedLog()
         log.handlers = [queued]
@@ -51,19 +54,31 @@ def fly(settings: Settings, *, needs_model: bool) -> None:
         controls.attach(session)
         display.attach(session, settings.as_json)
         systemd.attach(session)
-        if session.recorder:
+        if session.recorder and not _unattended(settings):
             log.info("Recording to %s.", session.recorder.path)
-        most_silence = settings.end_after_silence or math.inf
-        session.taps.append(lambda _: session.stop() if session.silent_seconds > most_silence else None)
+        silent_too_long = _silence_rule(settings, session)
+        session.taps.append(lambda _: session.stop() if silent_too_long() else None)
         session.run(settings.duration)
         summarise(session)
         if settings.as_json and not session.monitor:
             display.write(sys.stdout, json.dumps(session.status()) + "\n")
-    keeping.keep(settings, None)
+    keeping.keep_for_restart(settings, None)
+    if silent_too_long():
+        sys.exit(3)
     if session.recorder and session.recorder.dropped:
         sys.exit(1)
-    if session.silent_seconds > most_silence:
-        sys.exit(3)
+
+
+def _unattended(settings: Settings) -> bool:
+    return settings.wait and not settings.file
+
+
+def _silence_rule(settings: Settings, session: Session) -> Callable[[], bool]:
+    """A service that has heard nothing and holds no calibration would only start again, so it goes on waiting."""
+    most_seconds = settings.end_after_silence or math.inf
+    resumed = settings.resume and is_calibration(settings.resume)
+    waits = settings.wait and "NOTIFY_SOCKET" in os.environ and not resumed
+    return lambda: session.silent_seconds > most_seconds and not (waits and session.lost_samples == session.position)
 
 
 def _wiring(settings: Settings) -> tuple[str, ...]:
@@ -84,11 +99,9 @@ def alert_rules(settings: Settings) -> AlertRules:
 def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Session:
     """Whatever can be refused is refused before the headset is touched or a file is made."""
     sources.check_one_source(settings)
-    for path in filter(None, (settings.save_calibration, settings.resume)):
-        atomic.check_writable(path, inputs=[settings.file, settings.calibration, settings.sheet, settings.maneuvers])
     keeping.check_destinations(settings)
     rules = alert_rules(settings)
-    if settings.record:
+    if settings.record and not _unattended(settings):
         destination(settings.record)
     outputs = open_outputs(settings, model, cleanup)
     source: Source
@@ -116,21 +129,31 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
     recorder = None
     if settings.record:
         header = _header(settings, monitor, recording) | followed | {"limits": limits, "reference": reference}
-        recorder = Recorder(settings.record, source, header)
+        if _unattended(settings):
+            recorder = cast(Recorder, UnattendedRecorder(settings.record, source, header, monitor))
+        else:
+            recorder = Recorder(settings.record, source, header)
     session = Session(source, monitor, recorder, rules, limits)
     for output in outputs:
         output.attach(session)
-    keeper = Worker("saving of the calibration", partial(keeping.keep, settings), 8)
+    keeper = keeping.Keeper(settings)
     session.on_calibration = keeper.offer
-    cleanup.callback(keeper.close, 5.0)
+    cleanup.callback(keeper.close)
     return session
 
 
 def _monitor(model: Model | None, source: Any, settings: Settings) -> Monitor | None:
     if model is None:
         return None
-    calibration = keeping.starting_calibration(settings, model)
-    return monitor_for(model, source, {}, settings.baseline, calibration, settings.limits)
+    fresh = partial(monitor_for, model, source, {}, settings.baseline, limits=settings.limits)
+    try:
+        return fresh(keeping.starting_calibration(settings, model))
+    except (InputError, OSError) as error:
+        if not settings.wait:
+            raise
+        monitor = fresh()  # This raises in turn if the calibration was not the cause.
+        problems.report("calibration", f"{error} A new baseline is taken instead.")
+        return monitor
 
 
 def _playback(settings: Settings, piece: Piece, model: Model) -> replay.Playback:

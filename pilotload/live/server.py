@@ -5,8 +5,10 @@ import hmac
 import ipaddress
 import json
 import logging
+import os
 import secrets
 import socket
+import sys
 import threading
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -46,17 +48,27 @@ def token_for(host: str, given: str | None) -> str | None:
     return given or (None if is_loopback(host) else secrets.token_urlsafe(12))
 
 
+def _writes_to_journal() -> bool:
+    """systemd names the journal's device and inode, since a child may inherit the variable and write elsewhere."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
 class Server:
     def __init__(self, listen: str, token: str | None, maneuvers: list[str]) -> None:
         host, port = host_and_port(listen, "--listen")
         self._token, self._maneuvers = token_for(host, token), maneuvers
+        self._token_is_new = not token
         try:
             self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except OSError as error:
             raise InputError(f"Cannot serve the page on {listen}: {error.strerror}. Give another --listen.") from error
         shown = f"{socket.gethostname()}.local" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         self.url = f"http://{shown}:{self._socket.getsockname()[1]}/" + (
-            f"?token={quote(self._token)}" if self._token else ""
+            f"?token={quote(self._token, safe='')}" if self._token else ""
         )
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
@@ -65,7 +77,15 @@ class Server:
         self._session, self._view = session, View(session, self._maneuvers)
         self._thread = threading.Thread(target=asyncio.run, args=(self._serve(),), name="page", daemon=True)
         self._thread.start()
-        log.info("The live page is at %s", self.url)
+        log.info("The live page is at %s", self.announcement())
+
+    def announcement(self) -> str:
+        """A log gets the token only if there is no other way to learn it, and the system's journal never does."""
+        in_service = "NOTIFY_SOCKET" in os.environ or _writes_to_journal()
+        if not self._token or sys.stderr.isatty() or (self._token_is_new and not in_service):
+            return self.url
+        advice = "Set a token in the settings to open it." if self._token_is_new else "Add ?token= and your token."
+        return f"{self.url.partition('?')[0]} ({advice})"
 
     def close(self) -> None:
         self._closing.set()

@@ -15,6 +15,7 @@ from edge.live.scope import Scope
 from edge.live.session import Message, Session
 from edge.live.worker import Worker
 from pilotload import scalp
+from pilotload.live import problems
 
 TIMELINE_SECONDS = 600
 _TRACE_HOPS = 20
@@ -93,6 +94,7 @@ class View:
         with self._lock:
             return status | {
                 "layout": self.layout(),
+                "problems": problems.standing(),
                 "age": time.monotonic() - self._advanced,
                 "estimate": self._estimate and self._estimate.to_dict(),
                 "quality": self._quality(),

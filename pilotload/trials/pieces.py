@@ -1,5 +1,6 @@
 """The files that restarts split a flight into, joined on one time axis."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -18,6 +19,7 @@ from pilotload.trials.clock import Clock
 _LONGEST_BREAK_SECONDS = 3600
 # A start may be stated only to the second.
 _OVERLAP_SECONDS = 1.0
+_EMPTY = re.compile(r" (is empty|holds no samples|ends inside its header, before any sample|Its streams are: none)\. ")
 _APART = "Give each to a command of its own, with --sync or --start where its clock was wrong."
 
 
@@ -37,11 +39,24 @@ def read_pieces(files: Sequence[Path], channels: str | None = None, **reading: A
 
     `reading` goes to `recordings.read`.
     """
-    pieces = []
+    pieces, empty = [], []
     for file in files:
-        recording = recordings.read(file, **reading)
-        pieces.append(Piece(file, recording.wired(channels, str(file)) if channels else recording))
-    return (pieces[0].recording, pieces) if len(pieces) == 1 else join(pieces)
+        try:
+            recording = recordings.read(file, **reading)
+        except InputError as error:
+            if len(files) == 1 or not _EMPTY.search(str(error)):
+                raise
+            empty.append(file)
+            continue
+        if len(files) > 1 and not recording.events and np.isnan(recording.data).all():
+            empty.append(file)
+        else:
+            pieces.append(Piece(file, recording.wired(channels, str(file)) if channels else recording))
+    if not pieces:
+        raise InputError(f"None of the {len(files)} files holds any signal. Check that the headset was on.")
+    whole, pieces = (pieces[0].recording, pieces) if len(pieces) == 1 else join(pieces)
+    skipped = [f"{file.name} holds no signal, so it is skipped." for file in empty]
+    return (replace(whole, warnings=[*whole.warnings, *skipped]) if skipped else whole), pieces
 
 
 def join(pieces: list[Piece]) -> tuple[Recording, list[Piece]]:

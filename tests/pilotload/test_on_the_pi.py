@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -8,11 +7,10 @@ from pathlib import Path
 
 import pytest
 
-import edge
 import pilotload
 from firmware_bridge.headsets.emulator import Emulator
-from pilotload import preflight
 from pilotload.live.settings import Settings
+from pilotload.preflight import machine, service
 from tests.support import COMMAND, SIX, cli, eeg, json_lines, wait_for, write_edf
 
 WIRING = ["--board", "cyton", "--channels", ",".join(SIX)]
@@ -43,7 +41,7 @@ def test_a_crash_keeps_the_calibration_but_a_reboot_or_a_clean_stop_does_not(tmp
 
 def test_under_systemd_it_waits_for_the_headset_and_feeds_the_watchdog(tmp_path):
     text = f'model = "six"\nboard = "cyton"\nport = "{tmp_path}/port"\nchannels = {SIX}\n'
-    text += 'wait = true\nrecord = "."\nbaseline = 2\n'
+    text += 'wait = true\nrecord = "."\nbaseline = 2\nend_after_silence = 0.1\n'
     (tmp_path / "pilotload.toml").write_text(text + "priority = 999\ncore = 999\njson = true\n", encoding="utf-16")
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
@@ -80,47 +78,40 @@ def test_mistakes_in_the_settings_are_explained(tmp_path, text, message):
         Settings.from_flags({"config": tmp_path / "a.toml"})
 
 
-def test_unattended_a_broken_output_costs_no_recording_and_a_long_silence_ends_the_file(tmp_path):
+def test_unattended_a_broken_output_stops_nothing_and_a_wait_in_vain_leaves_no_flight(tmp_path):
     flags = ["--port", tmp_path / "gone", "--wait", "--udp", "nonsense", "--end-after-silence", 2, "--record", tmp_path]
     assert "Flying without it" in cli("run", "--model", "six", *WIRING, *flags, code=3).stderr
-    assert 2 <= pilotload.read(tmp_path / "flight-0001.xdf").duration < 4
+    assert not list(tmp_path.iterdir())
 
 
-def test_it_starts_with_a_damaged_cache_and_mends_it(tmp_path):
-    def doctor():
-        return cli(
-            "doctor", "--software", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-        ).stdout
-
-    doctor()
-    files = sorted(tmp_path.rglob("*.nb?"))
-    for number, file in enumerate(files):
-        file.write_bytes([b"", file.read_bytes()[:100], bytes(4096)][number % 3])
-    assert "data saved" in doctor()
-    assert "data saved" not in doctor()
-
-
-def test_it_starts_with_a_read_only_home_and_install_folder(tmp_path):
-    for package in ("edge", "pilotload", "firmware_bridge", "training"):
-        shutil.copytree(
-            Path(edge.__file__).parents[1] / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    locked = [
-        "unshare",
-        "--map-root-user",
-        "--mount",
-        "sh",
-        "-c",
-        'mount --bind -o ro "$HOME" "$HOME" && cd && exec "$@"',
-        "-",
-    ]
-    environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
-    if not shutil.which("unshare") or subprocess.run([*locked, "true"], env=environment).returncode:
-        pytest.skip("needs a mount namespace, to make a folder read-only")
-    done = subprocess.run([*locked, *COMMAND, "doctor", "--software"], env=environment, capture_output=True, text=True)
-    assert (done.returncode, "no folder can hold" in done.stdout, "'six' runs" in done.stdout) == (0, True, True), (
-        done.stderr
-    )
+def test_doctor_compiles_all_that_a_flight_can_need():
+    script = """
+import numpy as np, pilotload
+from edge.kernels import store
+from edge.live.chunk import Chunk
+from edge.live.scope import Scope
+from pilotload.preflight import software
+from pilotload.live.settings import Settings
+from tests.support import SIX, eeg
+list(software.model_and_cache(Settings(model="six")))
+needed = []
+store.load = needed.append
+for rate, extra in ((125, ["O1", "O2"]), (256, []), (500, ["T7"])):
+    names = extra + list(SIX)
+    data = eeg(rate * 40 // 250, names)
+    data[-2, 12 * rate :] = 187500
+    data[:, 5 * rate : 6 * rate] = np.nan
+    monitor = pilotload.Monitor("six", rate, names, baseline=4)
+    for part in np.array_split(data, 3, axis=1):
+        monitor.push(part, np.ones((3, part.shape[1])))
+        monitor.recalibrate()
+    scope = Scope(rate, names)
+    scope.push(Chunk(data))
+    scope.quality()
+print(needed)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.stdout.strip() == "[]", done.stderr
 
 
 def test_without_brainflows_library_a_cyton_still_flies_and_other_boards_say_why_not():
@@ -152,10 +143,33 @@ def test_doctor_names_the_bad_electrode_with_a_remedy():
     [("45000", "0", ["ok", "ok", "ok"]), ("72000", "50000", ["warning"] * 3), ("83000", "50005", ["FAILED"] * 3)],
 )
 def test_doctor_reads_the_pis_temperature_and_power(monkeypatch, temperature, flags, expected):
-    monkeypatch.setattr(preflight, "read_text", lambda path: temperature if "thermal" in path else flags)
-    checks = [*preflight._temperature(Settings()), *preflight._power(Settings())]
+    monkeypatch.setattr(machine, "read_text", lambda path: temperature if "thermal" in path else flags)
+    monkeypatch.setattr(machine, "output_of", lambda *_: "")
+    checks = [*machine.temperature(Settings()), *machine.power(Settings())]
     assert [check.status for check in checks] == expected
     assert all(bool(check.remedy) == (check.status != "ok") for check in checks)
+
+
+@pytest.mark.parametrize("line", ["hwmon hwmon1: Undervoltage detected!", "Under-voltage detected! (0x00050005)"])
+def test_doctor_finds_an_under_voltage_that_only_the_log_remembers(monkeypatch, line):
+    monkeypatch.setattr(machine, "read_text", lambda _: "0")
+    monkeypatch.setattr(machine, "output_of", lambda *command: line * (command[0] == "dmesg"))
+    assert next(machine.power(Settings()))[:3] == ("under-voltage", "warning", "earlier")
+
+
+def test_as_root_doctor_becomes_the_service_of_its_own_install(monkeypatch, tmp_path):
+    unit, calls = tmp_path / "pilotload.service", []
+    monkeypatch.setattr(service, "UNIT", str(unit))
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    for name in ("setgroups", "setgid", "setuid"):
+        monkeypatch.setattr(os, name, lambda _, name=name: calls.append(name))
+    text = "ExecStart={}/bin/python -m pilotload\nUser=nobody\nEnvironment=NUMBA_CACHE_DIR=/cache A=1\n"
+    unit.write_text(text.format(tmp_path))
+    assert (service.become(), calls) == (None, [])
+    unit.write_text(text.format(sys.prefix))
+    assert (service.become(), os.environ["NUMBA_CACHE_DIR"]) == ("nobody", "/cache")
+    assert calls == ["setgroups", "setgid", "setuid"]
 
 
 def test_bench_reports_everything_and_fails_over_budget():

@@ -70,7 +70,8 @@ function showEstimate({ estimate, layout }) {
   else showLevel("bad signal", "", 0, RED, estimate.fault || bad);
 }
 
-function showStatus({ recording, seconds, lost_samples, dropped }) {
+function showStatus({ recording, seconds, lost_samples, dropped, problems = [] }) {
+  banner("problems", problems.join(" "));
   const hours = recording?.hours_left;
   $("status").textContent = [
     minutes(seconds),

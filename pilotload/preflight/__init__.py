@@ -1,0 +1,33 @@
+"""The pre-flight checks. Each failure comes with its remedy."""
+
+from collections.abc import Callable
+
+from edge.errors import InputError
+from pilotload.live.settings import Settings
+from pilotload.preflight import headset, machine, software
+from pilotload.preflight.check import FAILED, OK, SKIPPED, WARNING, Check, Checks
+
+__all__ = ["FAILED", "OK", "SKIPPED", "WARNING", "Check", "Checks", "run_checks"]
+
+
+def run_checks(settings: Settings, *, software_only: bool = False) -> Checks:
+    libraries = list(software.libraries())
+    yield from libraries
+    steps: dict[str, Callable[[Settings], Checks]] = {
+        "BrainFlow": software.brainflow,
+        "model": software.model_and_cache,
+    }
+    if not software_only:
+        steps |= {
+            "headset": headset.signal,
+            "disk": machine.disk,
+            "clock": machine.clock,
+            "temperature": machine.temperature,
+            "power": machine.power,
+        }
+    for name, step in steps.items() if libraries[0].status == OK else ():
+        try:
+            yield from step(settings)
+        except InputError as error:
+            cause, _, remedy = str(error).replace("\n", " ").rpartition(". ")
+            yield Check(name, FAILED, cause or remedy, remedy)

@@ -1,0 +1,83 @@
+"""The disk, the clock, the temperature and the supply."""
+
+import re
+import shutil
+import subprocess
+from datetime import datetime
+from pathlib import Path
+
+from pilotload.hardware import read_text
+from pilotload.live.settings import Settings
+from pilotload.preflight.check import FAILED, OK, SKIPPED, WARNING, Check, Checks
+
+_EARLIEST_DATE = datetime(2026, 12, 1)
+_WARM_CELSIUS, _HOT_CELSIUS = 70, 80
+_THROTTLE_FLAGS = "/sys/devices/platform/soc/soc:firmware/get_throttled"
+_UNDER_VOLTAGE, _SLOWED, _EARLIER = 0x1, 0xE, 16
+
+
+def disk(settings: Settings) -> Checks:
+    from edge.recordings import recorder
+
+    folder = recorder.destination(settings.record or Path()).parent
+    hours = recorder.hours_of_space(folder, 16, 250)
+    status = FAILED if hours < recorder.LEAST_HOURS else WARNING if hours < recorder.COMFORTABLE_HOURS else OK
+    detail = f"{folder.resolve()} has room for {hours:,.1f} hours of 16 electrodes"
+    yield Check("disk", status, detail, "Copy old flights off the card, then delete them." * (status != OK))
+
+
+def output_of(*command: str) -> str:
+    if not shutil.which(command[0]):
+        return ""
+    try:
+        return subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=5, check=False
+        ).stdout.strip()
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+
+
+def clock(_: Settings) -> Checks:
+    now, synced = datetime.now(), output_of("timedatectl", "show", "--property=NTPSynchronized", "--value")
+    if now < _EARLIEST_DATE or synced == "no":
+        remedy = "Set it with 'sudo date -s', or set a marker at the take-off roll and align with --sync."
+        yield Check("clock", WARNING, f"{now:%Y-%m-%d %H:%M:%S} may be wrong", remedy)
+    else:
+        yield Check(
+            "clock", OK, f"{now:%Y-%m-%d %H:%M:%S}" + (", synchronised" if synced else "; compare it with your watch")
+        )
+
+
+def temperature(_: Settings) -> Checks:
+    if not (text := read_text("/sys/class/thermal/thermal_zone0/temp")).isdecimal():
+        yield Check("temperature", SKIPPED, "this machine gives none")
+        return
+    celsius = int(text) / 1000
+    status = FAILED if celsius >= _HOT_CELSIUS else WARNING if celsius >= _WARM_CELSIUS else OK
+    yield Check("temperature", status, f"{celsius:.0f} C", "Keep it out of the sun, and give it air." * (status != OK))
+
+
+def _kernel_log() -> str:
+    """Of this boot. The kernel's ring forgets, and the journal needs the group 'adm', so both are asked."""
+    return output_of("dmesg") + output_of("journalctl", "--dmesg", "--quiet", "--no-pager", "--output=cat")
+
+
+def power(_: Settings) -> Checks:
+    """The firmware's low bits hold now, and the same bits 16 higher have held since boot.
+
+    The kernel clears those higher bits every 2 s, so only its log is sure to remember an under-voltage.
+    """
+    text = read_text(_THROTTLE_FLAGS) or output_of("vcgencmd", "get_throttled").partition("throttled=")[2]
+    logged = bool(re.search(r"under-?voltage detected", _kernel_log(), re.IGNORECASE))
+    if not (text or logged):
+        yield Check("power", SKIPPED, "this is no Raspberry Pi, or this user is not in the group 'video'")
+        return
+    flags = int(text or "0", 16) | logged * (_UNDER_VOLTAGE << _EARLIER)
+    for name, bits, remedy in (
+        ("under-voltage", _UNDER_VOLTAGE, "Use a stronger battery and a shorter cable."),
+        ("throttling", _SLOWED, "Cool it, and check its supply."),
+    ):
+        status, detail = (
+            (FAILED, "now") if flags & bits else (WARNING, "earlier") if flags >> _EARLIER & bits else (OK, "none")
+        )
+        yield Check(name, status, detail, remedy * (status != OK))
