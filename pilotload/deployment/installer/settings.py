@@ -17,15 +17,12 @@ _TOKEN_LINE = re.compile(r"""^[ \t]*["']?token["']?[ \t]*=.*\n?""", re.MULTILINE
 
 
 def _text(path: Path) -> str:
-    """As any editor may have saved it."""
+    """As any editor may have saved it. The bytes of a code page pass through, for pilotload itself to read."""
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = content.decode("utf-16")
     else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252")
+        text = content.decode("utf-8-sig", "surrogateescape")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -63,7 +60,7 @@ def write(bundle: Path, folder: Path, present: Path, generated_token: str | None
     if isinstance(token, str) and len(token) >= 8 and token != offered and offered in (None, generated_token):
         line = f"token = {json.dumps(token)}\n"
         text = _TOKEN_LINE.sub(lambda _: line, text) if _TOKEN_LINE.search(text) else line + text
-    files = {NAME: text.encode()}
+    files = {NAME: text.encode(errors="surrogateescape")}
     for name in ("model.onnx", "maneuvers.txt", "calibration.json"):
         if (bundle / name).is_file():
             files[name] = (bundle / name).read_bytes()

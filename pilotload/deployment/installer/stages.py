@@ -149,12 +149,13 @@ def _reuse_cache(new: Path, present: Path) -> bool:
 
 def _try(new: Path, live: bool) -> bool:
     (new / "cache").mkdir(exist_ok=True)
-    command = [new / "bin/python", "-I", Path(__file__).resolve().with_name("trial.py"), new / "etc" / settings.NAME]
+    trial = Path(__file__).resolve().with_name("trial.py")
+    command: list[Path | str] = [new / "bin/python", "-I", trial, new / "etc" / settings.NAME]
     if live:
         system.hand_over(new)
+        command.append(system.USER)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(new / "cache"), "ORT_DISABLE_TELEMETRY": "1"}
-    user = [system.USER] if live else []
-    return subprocess.run([*command, *user], cwd="/", env=environment, check=False).returncode == 0
+    return subprocess.run(command, cwd="/", env=environment, check=False).returncode == 0
 
 
 def _start(layout: Layout, earlier: Path | None) -> None:
