@@ -70,9 +70,9 @@ def _content(path: Path, most: int) -> bytes:
             head = file.read(4)
         if head == _ZIP:
             with archives.unpacked(path) as contents:
-                if len(contents) != 1:
-                    raise InputError(f"{path} holds {len(contents)} files. Unpack it, and give the log itself.")
-                with contents[0].open("rb") as file:
+                if len(contents.files) != 1:
+                    raise InputError(f"{path} holds {len(contents.files)} files. Unpack it, and give the log itself.")
+                with contents.files[0].open("rb") as file:
                     return file.read(most)
         with gzip.open(path) if head.startswith(_GZIP) else path.open("rb") as file:
             return file.read(most)
