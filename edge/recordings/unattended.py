@@ -17,8 +17,8 @@ from edge.live.chunk import Chunk, Source, lost_columns
 from edge.monitor import Monitor
 from edge.recordings.recorder import OTHER_FORMATS, Recorder, destination, hours_of_space
 
-# After a longer wait for the headset, the file begins with the signal and not with the run.
-_LONGEST_LEAD_SECONDS = 60
+# This much of the wait for a headset is recorded, so that a replay has settled as the run had when the signal comes.
+_LEAD_SECONDS = 30
 _LEAST_HOURS = 1 / 60
 
 
@@ -111,7 +111,7 @@ class UnattendedRecorder:
 
     def _begin_first(self, position: int, arrived: int) -> None:
         rate = self._source.rate
-        origin = 0 if position <= _LONGEST_LEAD_SECONDS * rate else round(position // rate * rate)
+        origin = round(max(0, position // rate - _LEAD_SECONDS) * rate)
         self._begin(origin, position + arrived - origin)
         self._add(origin, Chunk.lost(len(self._source.channels), position - origin))
 

@@ -96,7 +96,7 @@ from tests.support import SIX, eeg
 list(software.model_and_cache(Settings(model="six")))
 needed = []
 store.load = needed.append
-for rate, extra in ((125, ["O1", "O2"]), (256, []), (500, ["T7"])):
+for rate, extra in ((125, ["T7", "T8"]), (256, []), (500, ["T7"])):
     names = extra + list(SIX)
     data = eeg(rate * 40 // 250, names)
     data[-2, 12 * rate :] = 187500
