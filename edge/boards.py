@@ -8,6 +8,8 @@ from brainflow.board_shim import BoardIds, BoardShim
 
 from edge.errors import InputError
 
+# It is 0 where the Unicorn repeats its last sample in place of a lost one.
+UNICORN_VALID_ROW = 16
 BUILD_INSTRUCTIONS = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"
 BOARDS = {
     name.lower().removesuffix("_board"): int(board) for name, board in BoardIds.__members__.items() if board != -100

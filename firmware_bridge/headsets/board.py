@@ -13,7 +13,7 @@ from brainflow.board_shim import BoardShim, BrainFlowInputParams, BrainFlowPrese
 from brainflow.exit_codes import BrainFlowError
 
 from edge.arrays import Floats
-from edge.boards import BOARDS, board_name, layout, needs_port
+from edge.boards import BOARDS, UNICORN_VALID_ROW, board_name, layout, needs_port
 from edge.errors import InputError
 from edge.live.chunk import Chunk
 from edge.recordings import references
@@ -25,7 +25,6 @@ from firmware_bridge.headsets.slow_motion import SlowMotion
 from firmware_bridge.port import ask_cyton, open_port
 
 _BUFFER_SECONDS = 120
-_UNICORN_VALID_ROW = 16
 _MUSE_MOTION_ROWS = slice(1, 4)
 _KNIGHT_BOOT_SECONDS, _KNIGHT_COMMAND_SECONDS = 2.0, 1.0
 
@@ -163,7 +162,7 @@ class BrainFlowBoard:
         if not rows.size and self._port and os.name == "posix" and not Path(self._port).exists():
             raise ConnectionError(f"{self._port} is gone")
         if self._flags_invalid:
-            rows[:-2, block[_UNICORN_VALID_ROW] == 0] = np.nan
+            rows[:-2, block[UNICORN_VALID_ROW] == 0] = np.nan
         if self._gaps and rows.size:
             rows = self._gaps.push(rows)
             self.counter_period = self._gaps.period

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from edge.files.tables import folded
-from edge.live import alerts
+from edge.live import alerts, impedance
 from edge.live.session import RECALIBRATE
 from edge.recordings import Event, Recording
 from pilotload.trials.labels import levels
@@ -86,6 +86,8 @@ def read_markers(recording: Recording) -> Markers:
 
 
 def _own_note(event: Event) -> Note | None:
+    if event.label == impedance.MEASURE_IMPEDANCE or event.label.startswith(impedance.PREFIX):
+        return Note(event.t, NOTE, event.label)
     if event.label in (MARK, RECALIBRATE):
         return Note(event.t, event.label, event.label)
     for prefix, kind in _PREFIXES.items():

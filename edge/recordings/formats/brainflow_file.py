@@ -60,10 +60,11 @@ def read(path: Path, board: str | None = None, rate: float | None = None) -> Rec
             "Name one with --board, or in a study table's column 'board'."
         )
     name, rows = next(iter(fitting.items()))
-    table = columns.load(
-        path, first, head.delimiter, [rows.counter, rows.stamp, *rows.eeg, *rows.motion], [rows.marker]
-    )
-    (counter, stamps), data, motion = np.split(table.values, [2, 2 + len(rows.eeg)])
+    validity = [boards.UNICORN_VALID_ROW] if name == "unicorn" else []
+    wanted = [rows.counter, rows.stamp, *rows.eeg, *rows.motion, *validity]
+    table = columns.load(path, first, head.delimiter, wanted, [rows.marker])
+    (counter, stamps), data, motion, valid = np.split(table.values, np.cumsum([2, len(rows.eeg), len(rows.motion)]))
+    data[:, (valid == 0).any(axis=0)] = np.nan
     stored = Recording(
         data,
         rate or rows.rate,
