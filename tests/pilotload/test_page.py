@@ -48,7 +48,8 @@ def test_buttons_reach_the_recording_and_become_labels(page, tmp_path):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     with serving(tmp_path, "--token", "long enough") as (_, url):
-        page.goto(url)
+        assert "token" not in url
+        page.goto(f"{url}?token=long%20enough")
         expect(page.locator("#level")).to_have_text(re.compile("low|high"))
         for name in ("steep turn", HOSTILE):
             page.get_by_role("button", name=name, exact=True).click()
