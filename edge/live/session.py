@@ -22,6 +22,7 @@ from edge.live.worker import Worker
 from edge.monitor import Monitor
 from edge.recordings import Event
 from edge.recordings.recorder import Recorder
+from edge.recordings.unattended import UnattendedRecorder
 
 __all__ = ["MEASURE_IMPEDANCE", "RECALIBRATE", "Message", "Session"]
 
@@ -51,7 +52,7 @@ class Session:
         self,
         source: Source,
         monitor: Monitor | None,
-        recorder: Recorder | None = None,
+        recorder: Recorder | UnattendedRecorder | None = None,
         rules: AlertRules | None = None,
         limits: Mapping[str, float] | None = None,
     ) -> None:

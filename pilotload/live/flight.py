@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import fields
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from edge import boards, electrodes, timing
 from edge.calibration import is_calibration
@@ -116,7 +116,8 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
             source = Player(recording, str(settings.file), 1.0 if settings.paced else None)
         reference = recording.reference
     else:
-        headset = sources.find_headset(settings)
+        with systemd.waiting():  # An LSL stream's electrodes are not known until it appears.
+            headset = sources.find_headset(settings)
         recording, monitor = None, _monitor(model, headset, settings)
         reference = headset.reference
         if model:
@@ -126,11 +127,11 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
     if model and (warning := reference_warning(model, source.name, reference)):
         log.warning("%s", warning)
     limits = limits_for(recording.header if recording else {}, settings.limits)
-    recorder = None
+    recorder: Recorder | UnattendedRecorder | None = None
     if settings.record:
         header = _header(settings, monitor, recording) | followed | {"limits": limits, "reference": reference}
         if _unattended(settings):
-            recorder = cast(Recorder, UnattendedRecorder(settings.record, source, header, monitor))
+            recorder = UnattendedRecorder(settings.record, source, header, monitor)
         else:
             recorder = Recorder(settings.record, source, header)
     session = Session(source, monitor, recorder, rules, limits)

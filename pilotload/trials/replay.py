@@ -103,6 +103,8 @@ class Playback:
         if named and (flight.choices.baseline_spans or not flight.pieces[0].recording.header.get("calibration")):
             flown = flown | {"calibration": None}
         self.source = Player(_flattened(piece.recording, changes.dropped, name), name, speed)
+        if flown.get("run_seconds") and flown.get("calibration") and not changes.calibration:
+            carried = None  # The run went on while no file could be written, and may have taken a new baseline.
         calibration = carried or changes.calibration
         monitor = monitor_for(
             model, self.source, flown, changes.baseline_seconds, calibration, changes.limits, ScheduledMonitor
