@@ -26,7 +26,8 @@ class LineSearch:
     def __init__(self, spec: SignalSpec) -> None:
         length = 2 ** math.ceil(math.log2(_SEGMENT_SECONDS * spec.rate_hz))
         self.bin_hz = spec.rate_hz / length
-        first = math.ceil(LOWEST_HZ / self.bin_hz)
+        # At the lowest rates no bin is left to search, but its neighbours must still lie inside the spectrum.
+        first = min(math.ceil(LOWEST_HZ / self.bin_hz), length // 2 - _FAR_BINS)
         last = min(math.floor((spec.top_hz + _BEYOND_TOP_HZ) / self.bin_hz), length // 2 - _FAR_BINS - 1)
         self.bins = np.array([first, max(first, last + 1)])
         self.ring = lanes(length, len(spec.channels))

@@ -5,7 +5,7 @@ from scipy import signal
 
 from edge.kernels.simd import lanes
 from edge.spec import SignalSpec
-from edge.stages.line_search import POWER, LineSearch
+from edge.stages.line_search import _FAR_BINS, POWER, LineSearch
 from edge.stages.lines import Lines
 from tests.support import SIX, eeg, estimates, p_high
 
@@ -98,3 +98,10 @@ def test_a_tone_that_would_read_as_muscle_leaves_the_estimates_as_they_were():
     assert humming[-1].lines_hz == pytest.approx((39,), abs=0.3)
     assert all(estimate.baseline_fits for estimate in humming[-120:])
     assert_allclose(p_high(humming)[-100:], p_high(quiet)[-100:], atol=0.1)
+
+
+@pytest.mark.parametrize("rate_hz", [32, 36, 64, 128, 1024])
+def test_the_search_stays_inside_its_spectrum(rate_hz):
+    search = LineSearch(SignalSpec(("Cz",), {}, (), rate_hz=rate_hz, top_hz=rate_hz / 2))
+    assert search.bins[0] - _FAR_BINS > 0
+    assert search.bins[1] + _FAR_BINS <= search.spectra.shape[1]
