@@ -73,6 +73,9 @@ def read_markers(recording: Recording) -> Markers:
     inner = [*spans, *(word for word in words if _is_known(word.label))]
     paired, lone = _paired(typed, inner)
     spans += paired
+    if _are_asides(spans, words) and not any(edge.tapped and not edge.starts for edge in edges):
+        notes += [Note(span.t, NOTE, span.label) for span in spans if not is_baseline(span.label)]
+        spans = [span for span in spans if is_baseline(span.label)]
     # `climb start`, `turn start` is a way of marking maneuvers. `engine start` among other markers is a note.
     only_starts = not words and not spans and len(lone) > 1 and all(edge.starts for edge in lone)
     for edge in lone:
@@ -81,8 +84,21 @@ def read_markers(recording: Recording) -> Markers:
         else:
             notes.append(Note(edge.event.t, NOTE, edge.event.label))
     ends = [*(event.t for event in words + spans), recording.duration]
-    words = [word._replace(duration=min((t for t in ends if t > word.t), default=word.t) - word.t) for word in words]
+    words = [_until_its_end(word, ends, lone) for word in words]
     return Markers(sorted(span for span in spans if span.duration > 0), sorted(words), sorted(notes))
+
+
+def _are_asides(spans: list[Event], words: list[Event]) -> bool:
+    """Whether words mark this flight's maneuvers, and the few spans are notes, as `rain start` to `rain stop` is."""
+    names = [span.label for span in spans if not is_baseline(span.label)]
+    known = sum(_is_known(word.label) and not is_baseline(word.label) for word in words)
+    return known > len(names) and not any(map(_is_known, names))
+
+
+def _until_its_end(word: Event, ends: list[float], lone: list[_Edge]) -> Event:
+    """A word lasts until the next of `ends`, unless `taxi end` or a bare `end` comes first."""
+    own = [edge.event.t for edge in lone if not edge.starts and folded(edge.name) in ("", folded(word.label))]
+    return word._replace(duration=min((t for t in ends + own if t > word.t), default=word.t) - word.t)
 
 
 def _own_note(event: Event) -> Note | None:

@@ -24,6 +24,9 @@ _TIMES = ("start", "end", "duration")
 _READ = ("maneuver", *_TIMES, "level")
 _TOTALS = ("total", "totals", "sum", "grand total")
 _WHOLE_MINUTES = re.compile(r"\d+:\d\d:00")
+_DOTTED = re.compile(r"\d\d?([.,][0-5]\d?)?")
+# Times under 100 s can be meant as seconds only in a recording that is not much longer.
+_LONG_SECONDS = 600
 _ANSWER = (
     "Say which with --times clock or --times offset, or in the header: "
     "'start (hhmm)' or 'start (clock)' for times of day, 'start (s)' or 'start (mm:ss)' for offsets."
@@ -94,6 +97,8 @@ class Sheet:
     def maneuvers(self, duration: float, origin: Callable[[], datetime], times: str | None) -> Spans:
         """In seconds of the recording. `origin` gives the sheet's clock at its first sample, or says why it cannot."""
         times = self._kind(times)
+        if not times and duration > _LONG_SECONDS:
+            self._refuse_dotted_times()
 
         def by_clock(row: Row, column: str) -> float:
             if column == "duration":
@@ -125,6 +130,15 @@ class Sheet:
             first = self.rows[0]
             raise first.error(f"'{first['start']}' could be a time of day or an offset into the recording. {_ANSWER}")
         return next(iter(fitting.values()))
+
+    def _refuse_dotted_times(self) -> None:
+        """15.01 is how much of Europe writes 15:01, and it would pass for 15 seconds."""
+        dotted = [cell for cell in self._cells if re.search(r"[.,](?!00)\d\d$", cell)]
+        if dotted and all(map(_DOTTED.fullmatch, self._cells)):
+            raise InputError(
+                f"{self.path}: is '{dotted[0]}' a number of seconds, or a time with a dot for its colon? "
+                "Write such times with a colon, or name the column 'start (s)' or 'start (min)'."
+            )
 
     def _kind(self, times: str | None) -> str | None:
         """Clock or offset, where the flag or the header says."""
