@@ -57,7 +57,9 @@ class NoiseWatch:
                 self.push(block, all_good)
                 hops.append(self._filtered[:, :count].T @ self._filtered[:, :count])
         products = np.array(hops)
-        self._precision[:, :count] = precision = precision_of(products.mean(axis=0), _RIDGE)
+        # Per sample, which `local_energy` counts on when it stands in for a bad electrode.
+        covariance = products.mean(axis=0) / len(self._filtered)
+        self._precision[:, :count] = precision = precision_of(covariance, _RIDGE)
         energies = [((precision @ products) * precision).sum(axis=2), np.diagonal(products, axis1=1, axis2=2)]
         logs = np.log(np.stack(energies, axis=1) + 1e-12)
         self._levels[:] = self._usual = logs.mean(axis=0)

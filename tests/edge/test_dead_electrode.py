@@ -104,3 +104,12 @@ def test_training_does_without_it_and_the_other_features_hold(tmp_path, recipe, 
     assert "without P3" in caplog.text
     others = ["P3" not in feature.electrodes for feature in spec.features]
     assert np.corrcoef(whole.features[:, others].ravel(), lacking.features[:, others].ravel())[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("dying", ["C3", "O1"])
+def test_one_that_dies_in_flight_is_no_change_of_noise(eegmat, dying):
+    recording = pilotload.read(eegmat / "Subject06_1.edf")
+    data = recording.data[:, : round(100 * recording.rate)].copy()
+    data[recording.channels.index(dying), round(65 * recording.rate) :] = 0
+    later = [e for e in pilotload.Monitor("cyton", recording.rate, recording.channels).push(data) if e.t > 72]
+    assert {(e.baseline_fits, dying in e.reconstructed) for e in later} == {(True, True)}
