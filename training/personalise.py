@@ -31,6 +31,8 @@ from training.study.windows import Windows, extract
 _PULL, _PULL_ON_BIAS = 400.0, 5.0
 _TESTED_SHARE = 1 / 3
 _LEAST_SECONDS = 10
+# A smaller fall in balanced accuracy is not worth a warning.
+_WORSE = 0.05
 
 
 def linear_pipeline(weights: Floats, bias: Floats) -> Any:
@@ -135,6 +137,8 @@ def personalise(model: Model, study_path: Path, output: Path) -> Result:
     trained = references.of_model(spec.reference, spec.description, spec.signal.channels)
     if mismatch := references.mismatch(study.path.name, reference_of(study), model.name, trained):
         warnings.append(mismatch)
+    if after.accuracy() < before.accuracy() - _WORSE:
+        warnings.append(f"It scored worse than {model.name}. Keep that one, or label more of this pilot's flying.")
     score = {
         "split": "time",
         "folds": 1,

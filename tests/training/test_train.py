@@ -124,3 +124,12 @@ def test_personalising_learns_a_pilot_whom_the_pooled_model_gets_wrong(tmp_path)
     pilotload.train(table, tmp_path / "trees.onnx", recipe="verkennis2024-spectral", score=False)
     with pytest.raises(pilotload.InputError, match="not a linear model"):
         pilotload.personalise(table, tmp_path / "own.onnx", model=tmp_path / "trees.onnx")
+
+
+def test_personalising_says_when_it_scored_worse(eegmat, tmp_path):
+    rest, task = eegmat / "Subject00_1.edf", eegmat / "Subject00_2.edf"
+    table = tmp_path / "study.csv"
+    table.write_text(f"file,person,label,start,end\n{rest},a,baseline,0,30\n{rest},a,low,30,90\n{task},a,high,0,60\n")
+    score = pilotload.personalise(table, tmp_path / "own.onnx", model="unicorn").score
+    assert score["balanced_accuracy"] < score["before"]
+    assert any("scored worse" in warning for warning in score["warnings"])
