@@ -6,11 +6,12 @@ from scipy import stats
 from benchmarks import common
 from edge.arrays import Ints
 from training.fitting.fit import fit
-from training.personalise import adapted, earlier_and_later, tally_of
+from training.personalise import adapted, earlier_and_later, tally_of, weights_of
 from training.recipe import load_recipe
 from training.scoring.evaluate import prepare
 from training.scoring.splits import make_split
 from training.study.windows import Windows
+from training.train import export
 
 RECIPE = load_recipe("default")
 
@@ -38,11 +39,7 @@ def rows_for(name: str, windows: Windows, later_part: str, minutes: tuple[float,
             for part in (train, test)
         ):
             continue
-        scaler, classifier = pooled.pipeline
-        weights = (classifier.coef_ / scaler.scale_).T
-        bias = classifier.intercept_ - scaler.mean_ @ weights
-        if len(bias) == 1:
-            weights, bias = np.hstack([0 * weights, weights]), np.append(0, bias)
+        weights, bias = weights_of(export(RECIPE, person, pooled, "", {}), person)
         models = [pooled, *(adapted(pooled, weights, bias, person, first_minutes(person, train, m)) for m in minutes)]
         accuracies.append([tally_of(model, person, test, RECIPE.smoothing_seconds).accuracy() for model in models])
     table = np.array(accuracies)

@@ -45,9 +45,15 @@ def bench(
         raise InputError("Give a --budget-ms above 0, and a --duration of 1 to 86400 seconds.")
     result = _of_flight(flight) if flight else _of_machine(model or "six", duration, direct, priority, core)
     p99 = result["latency_ms"]["p99"] if "latency_ms" in result else result["paced"]["whole hop"]["p99"] / 1000
-    result |= {"budget_ms": budget_ms, "within_budget": p99 <= budget_ms and not result.get("missed_deadlines")}
-    print_json(result) if as_json else _print(result)
-    if not result["within_budget"]:
+    within = p99 <= budget_ms and not result.get("missed_deadlines")
+    result |= {"budget_ms": budget_ms, "within_budget": None if result.get("sped_up") else within}
+    if as_json:
+        print_json(result)
+    else:
+        _print(result)
+    if result.get("sped_up"):
+        print("This was recorded faster than real time, so its latency is not judged.", file=sys.stderr)
+    elif not within:
         print(
             f"OVER BUDGET: {p99:.3g} ms at p99 against {budget_ms:g}, {result.get('missed_deadlines', 0)} missed.",
             file=sys.stderr,
@@ -58,9 +64,10 @@ def bench(
 def _of_flight(path: Path) -> dict[str, Any]:
     from edge import recordings
     from pilotload.latency.end_to_end import of_flight
+    from pilotload.trials.clock import Clock
 
     recording = recordings.read(path)
-    figures = of_flight(recording, str(path))
+    figures = of_flight(recording, str(path)) | {"sped_up": Clock(recording.stamps).sped_up}
     return {"hardware": recording.header["hardware"], "model": recording.header["model"]["name"]} | figures
 
 
