@@ -28,6 +28,8 @@ _OWN, _WHOLE = range(2)
 _RISEN, _RISEN_FAR, _FALLEN = range(3)
 # How far they lie beyond what the baseline's own levels mostly keep to.
 _MARGINS = np.array([[0.3], [1.8], [-0.1]])
+# A baseline shorter than this has not shown its range, so the bounds widen as its standard error grows.
+_ENOUGH_HOPS, _SHORT_DOUBT = 96, 5.0
 # The share of the electrodes that must have risen.
 _MOST = 0.7
 # Once the flag is up, the bounds are this much nearer, so that it does not flicker.
@@ -71,6 +73,8 @@ class NoiseWatch:
         # A baseline that is restless by turns, as in speech, says little of how quiet the signal can get.
         quietest = low[_WHOLE] - (high[_WHOLE] - low[_WHOLE])
         self._bounds[:] = np.array([high[_OWN], high[_WHOLE], quietest]) + _MARGINS
+        doubt = _SHORT_DOUBT * max(0.0, len(logs) ** -0.5 - _ENOUGH_HOPS**-0.5)
+        self._bounds += doubt * np.sign(_MARGINS)
         self._levels[:] = self._usual
         self.fits = True
 

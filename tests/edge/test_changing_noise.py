@@ -105,3 +105,12 @@ def test_a_resting_pilot_shows_no_peak_after_a_calibration_or_after_bad_signal()
     assert usual < 0.3
     for first in (index[np.isfinite(index)][0], index[280:][np.isfinite(index[280:])][0], again[np.isfinite(again)][0]):
         assert first < usual + 0.12
+
+
+def test_a_very_short_baseline_seldom_raises_the_flag_on_real_rest(eegmat):
+    flags = []
+    for path in sorted(eegmat.glob("*_1.edf"))[2:10]:
+        recording = pilotload.read(path)
+        flown = estimates(recording.data[:, :15000], 250, recording.channels, baseline=5)
+        flags += [estimate.baseline_fits is False for estimate in flown]
+    assert np.mean(flags) < 0.1
