@@ -75,7 +75,7 @@ class Guest:
             *("-device", "virtserialport,chardev=agent,name=agent"),
             *("-qmp", f"unix:{monitor},server=on,wait=off"),
         ]
-        self._qemu = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+        self._qemu = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
         try:
             self._monitor = wait_for("qemu", lambda: _connected(monitor), 60, 0.1).makefile("rw")
             self._agent = wait_for("qemu", lambda: _connected(agent), 60, 0.1)
