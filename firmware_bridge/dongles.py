@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from firmware_bridge.port import ask_cyton, open_port
 
 AUTO, OLD_LINK = "auto", "/dev/cyton"
 _FTDI, _PRODUCTS = 0x0403, (0x6015, 0x6001)
+_LINK_SECONDS = 1.0
 
 
 def is_automatic(port: str | None) -> bool:
@@ -42,6 +44,15 @@ def is_held(port: str) -> bool:
     return False
 
 
+def _turns_out_spared(port: str, spared: str | None) -> bool:
+    """udev makes an adapter's links just after it opens the port to us, so a port that is new gets time for that."""
+    if spared and not Path(spared).exists():
+        with contextlib.suppress(OSError):
+            age_seconds = abs(time.time() - Path(port).stat().st_ctime)
+            time.sleep(max(0, _LINK_SECONDS - age_seconds))
+    return same_port(port, spared)
+
+
 def greet(board: str, port: str, *, stranger: bool = False) -> Any:
     """The open port of a Cyton that has been stopped and reset, and that is the board asked for."""
     opened = open_port(board, port)
@@ -65,6 +76,8 @@ def find(board: str, spared: str | None, last: str | None) -> Any:
                 f"Another program has {port} open. "
                 "If that is the dongle, close it; on a deployed Pi, run 'sudo systemctl stop pilotload'."
             )
+            continue
+        if _turns_out_spared(port, spared):
             continue
         try:
             return greet(board, port, stranger=True)

@@ -3,6 +3,7 @@
 import os
 import select
 import subprocess
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -135,3 +136,17 @@ def test_the_dongle_is_found_at_each_connect_and_other_ports_are_left_alone(driv
         driver("cyton", os.ttyname(link), spared=str(tmp_path / "link"))
     for end in (link_end, link, held_end, held):
         os.close(end)
+
+
+def test_a_panel_is_spared_though_its_link_comes_after_its_port(tmp_path, monkeypatch):
+    far_end, panel = os.openpty()
+    link = tmp_path / "by-id"
+    monkeypatch.setattr(dongles, "candidates", lambda: [os.ttyname(panel)])
+    monkeypatch.setattr(
+        dongles, "time", SimpleNamespace(time=time.time, sleep=lambda _: link.symlink_to(os.ttyname(panel)))
+    )
+    with pytest.raises(pilotload.InputError, match="No dongle"):
+        dongles.find("cyton", str(link), None)
+    assert not select.select([far_end], [], [], 0)[0]
+    os.close(far_end)
+    os.close(panel)
