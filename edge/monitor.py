@@ -1,7 +1,7 @@
 """Samples in, estimates out."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from operator import mul
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from edge import electrodes
+from edge.arrays import Singles
 from edge.calibration import MAX_SECONDS, SETTLING_SECONDS, Calibration, Collector
 from edge.errors import InputError
 from edge.estimate import BAD_SIGNAL, CALIBRATING, NO_SIGNAL, OK, Estimate
@@ -24,6 +25,7 @@ _REMEDY = "Train a model on these with --channels, or name the wiring with --cha
 # A model trained without baselines calibrates on this much of each recording's opening, and does so in flight.
 OPENING_SECONDS = 10.0
 _PATIENCE = 3
+NEEDS_FITTING = "No model has been fitted to this pilot yet, so there is no level. Do a fitting on the page."
 log = logging.getLogger("pilotload")
 
 
@@ -45,8 +47,16 @@ class Monitor:
         source: str = "The signal",
         limits: Mapping[str, float] | None = None,
     ) -> None:
-        self.model = model
-        self.classes = model.spec.classes
+        self.successors: dict[str, Model] = {}
+        """The models that a marker may call for, by their SHA-256."""
+        self.listener: Callable[[float, Singles], object] | None = None
+        """Sees the time and features of each calibrated window with no bad electrode. The array is reused."""
+        self._given = rate, channels, baseline, source, limits
+        self._since = 0.0
+        self._set_up(model, calibration)
+
+    def _set_up(self, model: Model, calibration: Calibration | None) -> None:
+        rate, channels, baseline, source, limits = self._given
         spec = model.spec.signal
         spec = self._spec = replace(spec, limits=spec.limits.changed(limits or {}))
         self.rows = electrodes.locate(spec.channels, channels, source, model.name, _REMEDY)
@@ -59,16 +69,8 @@ class Monitor:
             )
         self._height = len(channels)
         self.path = SignalPath(spec, float(rate), self.rows)
-        self.smoother = Smoother(
-            len(self.classes),
-            spec.hop_seconds,
-            model.spec.smoothing_seconds,
-            model.spec.sharpness,
-            model.spec.holds_level,
-        )
-        self._repair = Repair(spec, model.spec.repair) if model.spec.repair else None
+        self._fly(model)
         self._all_good = dict.fromkeys(spec.channels, WORDS[0])
-        self._ranks = np.linspace(0, 1, len(self.classes)).tolist()
         self.calibration = calibration if spec.calibration != "none" else None
         self._earlier: Calibration | None = None
         self._good_at: dict[str, float] = {}
@@ -76,13 +78,44 @@ class Monitor:
             self._check_whole(self.calibration)
             self._adopt(self.calibration)
         else:
-            self.recalibrate()
+            Monitor.recalibrate(self)
+
+    def _fly(self, model: Model) -> None:
+        spec = model.spec
+        self.model, self.classes = model, spec.classes
+        self.smoother = Smoother(
+            len(self.classes), self._spec.hop_seconds, spec.smoothing_seconds, spec.sharpness, spec.holds_level
+        )
+        self._repair = Repair(self._spec, spec.repair) if spec.repair else None
+        self._ranks = np.linspace(0, 1, len(self.classes)).tolist()
+        self._untaught = getattr(spec, "untaught", False)
+
+    def change_model(self, model: Model, t: float) -> None:
+        """Go on with another model from the next sample, which is at `t` seconds, and keep the calibration.
+
+        A model with another signal path needs one window to start, and a new baseline if the present one is no use.
+        """
+        calibration = self.calibration
+        if model.spec.signal == self.model.spec.signal:
+            self._fly(model)
+            if calibration:
+                self._start_from_rest(calibration, recent=False)
+            return
+        self._since = t
+        try:
+            self._set_up(model, calibration)
+        except InputError:
+            self._set_up(model, None)
 
     def _adopt(self, calibration: Calibration, *, just_taken: bool = False) -> None:
         self.calibration, self.path.collector = calibration, None
-        resting = self.path.calibrate(calibration, just_taken=just_taken)
+        self._resting = self.path.calibrate(calibration, just_taken=just_taken)
+        self._start_from_rest(calibration, recent=just_taken)
+
+    def _start_from_rest(self, calibration: Calibration, *, recent: bool) -> None:
         if not self.model.spec.holds_level:
             return
+        resting = self._resting
         probabilities = np.full((len(resting), len(self.classes)), np.nan)
         lacking = np.isin(np.arange(len(self.rows)), calibration.lacks(self._spec)).astype(np.uint8)
         for features, row in zip(resting, probabilities, strict=True):
@@ -92,7 +125,7 @@ class Monitor:
             with suppress(Exception):  # A model that fails is reported at the next estimate.
                 self.model.run()
                 row[:] = self.model.probabilities
-        self.smoother.start_from(probabilities, recent=just_taken)
+        self.smoother.start_from(probabilities, recent=recent)
 
     def _check_whole(self, calibration: Calibration) -> None:
         dead = [self._spec.channels[place] for place in calibration.lacks(self._spec)]
@@ -117,8 +150,9 @@ class Monitor:
         """
         if self._spec.calibration != "none":
             self._earlier, self.calibration = self.calibration or self._earlier, None
-            self._give_up_at = self.path.hops * self._spec.hop_seconds + _PATIENCE * max(self.baseline_seconds, 10)
-            self._good_at = dict.fromkeys(self._spec.channels, self.path.hops * self._spec.hop_seconds)
+            now = self._since + self.path.hops * self._spec.hop_seconds
+            self._give_up_at = now + _PATIENCE * max(self.baseline_seconds, 10)
+            self._good_at = dict.fromkeys(self._spec.channels, now)
             self.path.calibrate(None)
             self.path.collector = Collector(self._spec)
             self.smoother.evidence[:] = 0
@@ -160,11 +194,15 @@ class Monitor:
 
     def _estimate(self, bad: int) -> Estimate:
         path, model = self.path, self.model
-        t = path.hops * self._spec.hop_seconds
+        t = self._since + path.hops * self._spec.hop_seconds
         quality, faulty = self._quality() if bad else (self._all_good.copy(), ())
         if path.collector:
             return self._calibrating(path.collector, t, quality, faulty)
         path.read(model.features)
+        if self.listener and not bad:
+            self.listener(t, model.features)
+        if self._untaught:
+            return self._withheld(t, quality, NEEDS_FITTING)
         if bad and not self._repaired(bad):
             return self._withheld(t, quality)
         try:

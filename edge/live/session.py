@@ -15,10 +15,14 @@ import numpy as np
 
 from edge.calibration import Calibration
 from edge.estimate import Estimate
+from edge.live import models
 from edge.live.alerts import PREFIX, AlertRules, Alerts
 from edge.live.chunk import Chunk, Source, lost_columns
 from edge.live.impedance import MEASURE_IMPEDANCE
+from edge.live.leg import Leg
+from edge.live.tally import Tally
 from edge.live.worker import Worker
+from edge.model import Model
 from edge.monitor import Monitor
 from edge.recordings import Event
 from edge.recordings.recorder import Recorder
@@ -34,10 +38,6 @@ _HOP_SECONDS = 0.25
 _MONITOR_QUEUE = 4096
 _OUTLET_QUEUE = 256
 _CLOSE_SECONDS = 1.0
-_NEW_BASELINE = (
-    "At %.0f s the noise no longer resembles the baseline's. The level may be offset, and alerts are off meanwhile. "
-    "Take a new baseline at a calm moment: type 'recalibrate', or tap Recalibrate on the page."
-)
 log = logging.getLogger("pilotload")
 
 
@@ -45,6 +45,7 @@ class _Delivery(NamedTuple):
     position: int
     chunk: Chunk
     arrived: float
+    leg: Leg
 
 
 class Session:
@@ -56,30 +57,42 @@ class Session:
         rules: AlertRules | None = None,
         limits: Mapping[str, float] | None = None,
     ) -> None:
-        self.source, self.monitor, self.recorder = source, monitor, recorder
+        self.source, self.rules = source, rules or AlertRules()
+        self.leg = self._estimated = Leg(monitor, recorder)
+        self._next: deque[Leg] = deque()
+        self._changes: deque[str] = deque()
+        self._closers: list[threading.Thread] = []
+        self.dropped_earlier = 0
         self._headset: Any = getattr(source, "headset", None)
         self.position = self.lost_samples = 0
         self.silent_seconds = 0.0
-        self.states: Counter[str] = Counter()
+        self.tally = Tally()
         self.limits = dict(limits or {})
         """The run's changes to the gate's limits, for whatever judges the signal beside the monitor."""
-        self.unfit_hops = self.calibrating_hops = 0
-        self.held_up_by: Counter[tuple[str, str]] = Counter()
-        """For how many hops of the calibration under way each (electrode, quality word) has held it up."""
-        self._asked_for_baseline = False
         self.stopping = threading.Event()
         self.taps: list[Callable[[Chunk], object]] = []
         """Called on the acquisition thread after every read, so each must be quick and never raise."""
         self.on_calibration: Callable[[Calibration | None], object] = lambda _: None
         """Called on the monitor's thread with each new calibration, and with None when one is dropped."""
-        self._alerts = Alerts(rules or AlertRules(), _HOP_SECONDS)
+        self._alerts = Alerts(self.rules, _HOP_SECONDS)
         self._outlets: list[Worker[Message]] = []
         self._markers: deque[tuple[float, str]] = deque(maxlen=1000)
         self._monitored = 0
-        self._fault: str | None = None
         self._calibration = monitor and monitor.calibration
         capacity = _MONITOR_QUEUE if source.live else 2
         self._estimator = Worker("monitor", self._estimate, capacity, patient=not source.live)
+
+    @property
+    def monitor(self) -> Monitor | None:
+        return self.leg.monitor
+
+    @property
+    def recorder(self) -> Recorder | UnattendedRecorder | None:
+        return self.leg.recorder
+
+    @property
+    def states(self) -> Counter[str]:
+        return self.tally.states
 
     @property
     def seconds(self) -> float:
@@ -93,6 +106,29 @@ class Session:
         """Put a marker on the present sample. Safe from any thread or signal handler."""
         self._markers.append((time.monotonic(), label))
 
+    def mark_at(self, t: float, label: str) -> None:
+        """Put a marker at an earlier time of this flight. Safe from any thread.
+
+        One that acts on the monitor cannot be backdated, or a replay would differ.
+        """
+        if label in (RECALIBRATE, MEASURE_IMPEDANCE) or models.parse(label):
+            self.mark(label)
+            return
+        t = min(max(t, 0.0), self.seconds)
+        if recorder := self.recorder:
+            recorder.add_marker(t, label)
+        self._publish(Event(t, label))
+
+    def change_model(self, model: Model) -> None:
+        """From the next whole second, where a new signal path's hops fall on the old one's. Safe from any thread."""
+        assert self.monitor
+        self.monitor.successors[model.sha256] = model
+        self._changes.append(models.label(model.sha256))
+
+    def begin(self, leg: Leg) -> None:
+        """End this flight after the next samples, and count from 0 in another. Safe from any thread."""
+        self._next.append(leg)
+
     def stop(self) -> None:
         """End the run soon. Safe from any thread or signal handler."""
         for worker in self._outlets:
@@ -102,7 +138,7 @@ class Session:
     def dropped(self) -> dict[str, int]:
         """What each consumer has missed: chunks for the monitor and recording, messages for an outlet."""
         counts = {"monitor": self._estimator.dropped} | {outlet.name: outlet.dropped for outlet in self._outlets}
-        counts["recording"] = self.recorder.dropped if self.recorder else 0
+        counts["recording"] = self.dropped_earlier + (recorder.dropped if (recorder := self.recorder) else 0)
         return {name: count for name, count in counts.items() if count}
 
     def status(self) -> dict[str, Any]:
@@ -110,7 +146,7 @@ class Session:
             "seconds": self.seconds,
             "lost_samples": self.lost_samples,
             "dropped": self.dropped(),
-            "recording": self.recorder.status() if self.recorder else None,
+            "recording": recorder.status() if (recorder := self.recorder) else None,
         }
 
     def run(self, duration_seconds: float | None = None) -> None:
@@ -125,8 +161,18 @@ class Session:
                     self._take(chunk if self.position + len(chunk) <= end else chunk.first(int(end) - self.position))
                 for tap in self.taps:
                     tap(chunk)
+                if self._next and not (len(chunk) and self._markers):
+                    end -= self.position
+                    self._begin_next()
         finally:
             self._close()
+
+    def _begin_next(self) -> None:
+        while self._markers and self.recorder:
+            self.recorder.add_marker(self.seconds, self._markers.popleft()[1])
+        self._changes.clear()
+        self.leg, self.position, self.lost_samples = self._next.popleft(), 0, 0
+        self._estimator.offer(_Delivery(0, Chunk.lost(len(self.source.channels), 0), time.monotonic(), self.leg))
 
     def _take(self, chunk: Chunk) -> None:
         arrived = time.monotonic()
@@ -136,12 +182,16 @@ class Session:
                 self._measure_impedance()
             column = len(chunk) - 1 - round(max(0, arrived - pressed) * self.source.rate)
             chunk.markers = (*chunk.markers, (max(0, column), label))
+        if self._changes:
+            column = round(math.ceil(self.seconds) * self.source.rate) - self.position
+            if column < len(chunk):
+                chunk.markers = (*chunk.markers, (column, self._changes.popleft()))
         if chunk.markers:  # A replay raises its own alerts.
             chunk.markers = tuple(marker for marker in chunk.markers if not marker[1].startswith(PREFIX))
         lost = lost_columns(chunk.data)
-        if self.recorder:
-            self.recorder.add_chunk(self.position, chunk, lost)
-        self._estimator.offer(_Delivery(self.position, chunk, arrived))
+        if self.leg.recorder:
+            self.leg.recorder.add_chunk(self.position, chunk, lost)
+        self._estimator.offer(_Delivery(self.position, chunk, arrived, self.leg))
         self.position += len(chunk)
         self.lost_samples += (count := int(np.count_nonzero(lost)))
         silent = count == len(chunk) and not getattr(self._headset, "measuring", False)
@@ -154,54 +204,59 @@ class Session:
             log.warning("%s cannot measure impedance. Only a Cyton on its dongle can.", self.source.name)
 
     def _estimate(self, delivery: _Delivery) -> None:
-        position, rest, arrived = delivery
+        position, rest, arrived, leg = delivery
+        if leg is not self._estimated:
+            self._turn_to(leg)
         while self._monitored < position:  # What a full queue dropped is a gap to the monitor.
             self._push(Chunk.lost(len(rest.data), min(position - self._monitored, 10_000)), arrived)
         for column, label in sorted(rest.markers, key=lambda marker: marker[0]):
-            before = position + column - self._monitored
+            before, t = position + column - self._monitored, (position + column) / self.source.rate
             self._push(rest.first(before), arrived)
             rest = rest.after(before)
-            if label == RECALIBRATE and self.monitor:
-                self.monitor.recalibrate()
-            self._publish(Event((position + column) / self.source.rate, label))
+            if leg.monitor and label == RECALIBRATE:
+                leg.monitor.recalibrate()
+            elif leg.monitor and (model := leg.monitor.successors.get(models.parse(label) or "")):
+                leg.monitor.change_model(model, t)
+                if leg.recorder:
+                    leg.recorder.add_model(t, model.name, model.content)
+            self._publish(Event(t, label))
         self._push(rest, arrived)
+
+    def _turn_to(self, leg: Leg) -> None:
+        """The flight before has had its last estimate, so its recording can close."""
+        earlier, self._estimated = self._estimated, leg
+        self._monitored, self._alerts = 0, Alerts(self.rules, _HOP_SECONDS)
+        self._calibration = None
+        self.on_calibration(None)
+        self._closers.append(threading.Thread(target=self._close_leg, args=(earlier,), name="closing", daemon=True))
+        self._closers[-1].start()
+        if leg.monitor:
+            self.tally = Tally()
+        leg.begun.set()
+
+    def _close_leg(self, leg: Leg) -> None:
+        leg.close()
+        self.dropped_earlier += leg.recorder.dropped if leg.recorder else 0
 
     def _push(self, chunk: Chunk, arrived: float) -> None:
         self._monitored += len(chunk)
-        if not self.monitor:
+        monitor, recorder = self._estimated.monitor, self._estimated.recorder
+        if not monitor:
             return
-        for estimate in self.monitor.push(chunk.data, chunk.motion):
+        for estimate in monitor.push(chunk.data, chunk.motion):
             if self.source.live:
                 estimate.latency_ms = round(1000 * (time.monotonic() - arrived), 3)
-            self._count(estimate)
-            if estimate.fault and estimate.fault != self._fault:
-                log.warning(estimate.fault)
-            self._fault = estimate.fault
+            self.tally.count(estimate)
             if alert := self._alerts.push(estimate):
                 self._publish(Event(estimate.t, alert))
-                if self.recorder:
-                    self.recorder.add_marker(estimate.t, alert)
+                if recorder:
+                    recorder.add_marker(estimate.t, alert)
             self._publish(estimate)
-            if self.recorder:
-                self.recorder.add_estimate(estimate)
-        if self.monitor.calibration is not self._calibration:
-            self._calibration = self.monitor.calibration
+            if recorder:
+                recorder.add_estimate(estimate)
+        if monitor.calibration is not self._calibration:
+            self._calibration = monitor.calibration
             self.on_calibration(self._calibration)
-
-    def _count(self, estimate: Estimate) -> None:
-        self.states[estimate.state] += 1
-        if estimate.calibration is None:
-            self.calibrating_hops = 0
-            self.held_up_by.clear()
-        else:
-            self.calibrating_hops += 1
-            self.held_up_by.update((name, estimate.quality[name]) for name in estimate.waiting_for)
-            self._asked_for_baseline = False
-        if estimate.baseline_fits is False:
-            self.unfit_hops += 1
-            if not self._asked_for_baseline:
-                log.warning(_NEW_BASELINE, estimate.t)
-            self._asked_for_baseline = True
 
     def _publish(self, message: Message) -> None:
         for outlet in self._outlets:
@@ -212,7 +267,10 @@ class Session:
         if self.recorder:
             for _, label in list(self._markers):
                 self.recorder.add_marker(self.seconds, label)
-            self.recorder.close()
+        for closer in self._closers:
+            closer.join()
+        for leg in (self._estimated, self.leg, *self._next):
+            leg.close()
         self.source.close()
         for outlet in self._outlets:
             outlet.close(_CLOSE_SECONDS)

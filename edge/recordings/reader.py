@@ -1,5 +1,7 @@
 """Reads the XDF that the recorder writes, up to its last whole chunk."""
 
+import base64
+import hashlib
 import json
 from collections import defaultdict
 from contextlib import suppress
@@ -15,7 +17,7 @@ from edge.errors import InputError
 from edge.live.chunk import lost_columns
 from edge.recordings import clock_stream, limits, references
 from edge.recordings import xdf_chunks as xdf
-from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MOTION
+from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MODELS, MOTION
 from edge.recordings.recording import Event, Recording
 
 _CLOCK_STEP_SECONDS = 2.0
@@ -46,6 +48,8 @@ def read(path: Path) -> Recording:
     limits.check_gaps(path, len(channels), len(eeg) + len(gaps) * rate, length, rate)
     start = _start(header, clocks, notes)
     stamps = _stamps(header, start, clocks, gaps, rate)
+    if models := _models(streams.strings[MODELS]):
+        header["models"] = {sha256: name for sha256, (_, name) in models.items()}
     return Recording(
         _on_time_axis(eeg, rate, length),
         rate,
@@ -59,6 +63,7 @@ def read(path: Path) -> Recording:
         warnings=notes,
         estimates=_estimates(streams.strings[ESTIMATES], notes),
         header=header,
+        models=models,
         reference=header.get("reference", references.of_device(header.get("settings", {}).get("board", ""))),
     )
 
@@ -104,7 +109,7 @@ class _Streams:
             if not samples or len(samples) % size or set(samples[::size]) != {8}:
                 return False
             self.numbers[stream] += samples
-        elif tag == xdf.SAMPLES and stream in (MARKERS, ESTIMATES):
+        elif tag == xdf.SAMPLES and stream in (MARKERS, ESTIMATES, MODELS):
             if samples[:1] != b"\x08" or b"\0" in samples[14:]:
                 return False
             self.strings[stream].append(xdf.read_string(samples))
@@ -122,6 +127,17 @@ def _estimates(texts: list[tuple[float, str]], notes: list[str]) -> list[dict[st
     if len(estimates) < len(texts):
         notes.append(f"Damaged estimates, which are left out: {len(texts) - len(estimates)}.")
     return estimates
+
+
+def _models(texts: list[tuple[float, str]]) -> dict[str, tuple[bytes, str]]:
+    """One that is damaged has another checksum, so no marker calls for it."""
+    models = {}
+    for _, text in texts:
+        with suppress(ValueError, LookupError, TypeError):
+            stored = json.loads(text)
+            content = base64.b64decode(stored["onnx"])
+            models[hashlib.sha256(content).hexdigest()] = content, str(stored["name"])
+    return models
 
 
 def _start(header: dict[str, Any], clocks: Any, notes: list[str]) -> datetime | None:

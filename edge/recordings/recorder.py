@@ -1,5 +1,6 @@
 """Writes a flight as XDF. docs/formats.md describes the streams."""
 
+import base64
 import json
 import logging
 import os
@@ -23,7 +24,7 @@ from edge.recordings import xdf_chunks as xdf
 from edge.recordings.journal import Journal
 
 FORMAT_VERSION = 2
-EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK = range(1, 7)
+EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK, MODELS = range(1, 8)
 LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
 # More NaN than this at once could overfill the journal.
@@ -74,6 +75,7 @@ class Recorder:
         self._counts = dict.fromkeys(self._streams, 0)
         self._next_boundary = 0.0
         self._seconds = 0.0
+        self._models: set[bytes] = set()
         header = {"format_version": FORMAT_VERSION, "start": datetime.now().astimezone().isoformat()} | header
         opening = [
             xdf.MAGIC,
@@ -145,6 +147,19 @@ class Recorder:
     def add_marker(self, t: float, label: str) -> None:
         self._journal.append(self._counted(MARKERS, 1, xdf.string(MARKERS, t, label)), vital=True)
 
+    def add_model(self, t: float, name: str, content: bytes) -> None:
+        """Each model is held once. The stream is declared with the first, so most recordings do without it."""
+        if content in self._models:
+            return
+        self._models.add(content)
+        entry = b""
+        if MODELS not in self._counts:
+            self._counts[MODELS] = 0
+            entry = xdf.chunk(xdf.STREAM_HEADER, xdf.xml(_stream("Models", ["json"], "", 0)), MODELS)
+            entry += xdf.chunk(xdf.CLOCK_OFFSET, struct.pack("<dd", 0, 0), MODELS)
+        text = json.dumps({"name": name, "onnx": base64.b64encode(content).decode()})
+        self._journal.append(entry + self._counted(MODELS, 1, xdf.string(MODELS, t, text)), vital=True)
+
     def add_estimate(self, estimate: Estimate) -> None:
         text = json.dumps(estimate.to_dict(), separators=(",", ":"))
         self._journal.append(self._counted(ESTIMATES, 1, xdf.string(ESTIMATES, estimate.t, text)))
@@ -160,24 +175,25 @@ class Recorder:
         return content
 
 
-def _stream_headers(source: Source) -> dict[int, dict[str, Any]]:
-    def stream(kind: str, labels: list[str], unit: str, rate: float) -> dict[str, Any]:
-        channels = [{"label": label, "type": kind} | ({"unit": unit} if unit else {}) for label in labels]
-        return {
-            "name": f"pilotload {kind}",
-            "type": kind,
-            "channel_count": len(labels),
-            "nominal_srate": rate,
-            "channel_format": "double64" if unit else "string",
-            "desc": {"channels": {"channel": channels}},
-        }
-
-    motion = {MOTION: stream("Accelerometer", ["X", "Y", "Z"], "g", source.rate)} if source.has_motion else {}
+def _stream(kind: str, labels: list[str], unit: str, rate: float) -> dict[str, Any]:
+    channels = [{"label": label, "type": kind} | ({"unit": unit} if unit else {}) for label in labels]
     return {
-        EEG: stream("EEG", list(source.channels), "microvolts", source.rate),
+        "name": f"pilotload {kind}",
+        "type": kind,
+        "channel_count": len(labels),
+        "nominal_srate": rate,
+        "channel_format": "double64" if unit else "string",
+        "desc": {"channels": {"channel": channels}},
+    }
+
+
+def _stream_headers(source: Source) -> dict[int, dict[str, Any]]:
+    motion = {MOTION: _stream("Accelerometer", ["X", "Y", "Z"], "g", source.rate)} if source.has_motion else {}
+    return {
+        EEG: _stream("EEG", list(source.channels), "microvolts", source.rate),
         **motion,
-        MARKERS: stream("Markers", ["label"], "", 0),
-        ESTIMATES: stream("Estimates", ["json"], "", 0),
-        GAPS: stream("Gaps", ["lost"], "samples", 0),
-        CLOCK: stream("Clock", ["monotonic", "unix"], "seconds", 0),
+        MARKERS: _stream("Markers", ["label"], "", 0),
+        ESTIMATES: _stream("Estimates", ["json"], "", 0),
+        GAPS: _stream("Gaps", ["lost"], "samples", 0),
+        CLOCK: _stream("Clock", ["monotonic", "unix"], "seconds", 0),
     }

@@ -47,6 +47,8 @@ class Recording:
     A board misses its nominal rate by seconds an hour, and these say by how much. Both rows rise, and the jitter of
     arrival is smoothed out. None if the file has no clock of its own.
     """
+    models: dict[str, tuple[bytes, str]] = field(default_factory=dict)
+    """The bytes and name of each model that the recording holds, by SHA-256."""
 
     def __repr__(self) -> str:
         names = " ".join(self.channels[:_MOST_SHOWN]) + (" ..." if len(self.channels) > _MOST_SHOWN else "")

@@ -20,6 +20,8 @@ from edge.recordings.recorder import OTHER_FORMATS, Recorder, destination, hours
 # This much of the wait for a headset is recorded, so that a replay has settled as the run had when the signal comes.
 _LEAD_SECONDS = 30
 _LEAST_HOURS = 1 / 60
+# The last marker of each of these kinds still holds in a new file, and is repeated at its start.
+_STANDING = ("pilot: ", "flight: ", "model: ")
 
 
 class UnattendedRecorder:
@@ -41,6 +43,9 @@ class UnattendedRecorder:
         self._missed_baseline = False
         self._dropped_before = 0
         self._lock = threading.Lock()
+        self._early: list[tuple[float, str]] = []
+        self._standing: dict[str, str] = {}
+        self._models: dict[bytes, str] = {}
 
     @property
     def path(self) -> Path:
@@ -69,7 +74,7 @@ class UnattendedRecorder:
     def add_chunk(self, position: int, chunk: Chunk, lost: Mask) -> None:
         rate = self._source.rate
         if self._piece is None:
-            if lost.all() and not chunk.markers:
+            if lost.all() and not chunk.markers and not self._early:
                 return
             self._begin_first(position, len(chunk))
         elif self._needs_new_file(self._piece):
@@ -80,10 +85,18 @@ class UnattendedRecorder:
                 self._begin(origin, len(chunk))
         self._add(position, chunk)
 
+    def add_model(self, t: float, name: str, content: bytes) -> None:
+        with self._lock:
+            self._models[content] = name
+            if self._piece:
+                self._piece.add_model(max(0.0, t - self._origin / self._source.rate), name, content)
+
     def add_marker(self, t: float, label: str) -> None:
         with self._lock:
             if self._piece:
                 self._piece.add_marker(max(0.0, t - self._origin / self._source.rate), label)
+            else:
+                self._early.append((t, label))
 
     def add_estimate(self, estimate: Estimate) -> None:
         with self._lock:
@@ -103,6 +116,9 @@ class UnattendedRecorder:
     def _add(self, position: int, chunk: Chunk) -> None:
         if self._piece and len(chunk):
             self._piece.add_chunk(position - self._origin, chunk, lost_columns(chunk.data))
+            for _, label in chunk.markers:
+                if label.startswith(_STANDING):
+                    self._standing[label.partition(":")[0]] = label
 
     def _needs_new_file(self, piece: Recorder) -> bool:
         monitor = self._monitor
@@ -127,6 +143,11 @@ class UnattendedRecorder:
                 self._earlier.append(self._piece)
                 self._close_aside(self._piece.close)
             self._piece, self._origin, self._missed_baseline, self._dropped_before = piece, origin, False, 0
+            for content, name in self._models.items():
+                piece.add_model(0.0, name, content)
+            for t, label in [*((0.0, label) for label in self._standing.values()), *self._early]:
+                piece.add_marker(max(0.0, t - origin / self._source.rate), label)
+            self._early.clear()
 
     def _close_aside(self, close: Callable[[], None]) -> None:
         self._closers.append(threading.Thread(target=close, name="closing a recording", daemon=True))
@@ -142,11 +163,16 @@ class UnattendedRecorder:
         elif given == self._folder:
             raise InputError(f"The folder {given} is missing, and cannot be made")
         else:
-            others = (given.with_stem(f"{given.stem}-{number}") for number in itertools.count(2))
-            path = destination(next(path for path in itertools.chain([given], others) if not path.exists()))
+            path = destination(next_free(given))
         if self.hours_left() < _LEAST_HOURS:
             raise InputError("the disk is full")
         return path
+
+
+def next_free(given: Path) -> Path:
+    """a.xdf goes on as a-2.xdf. A folder numbers its own files."""
+    others = (given.with_stem(f"{given.stem}-{number}") for number in itertools.count(2))
+    return given if _is_folder(given) else next(path for path in itertools.chain([given], others) if not path.exists())
 
 
 def _is_folder(path: Path) -> bool:

@@ -20,12 +20,12 @@ def summarise(session: Session) -> None:
     if not monitor:
         return
     signal = monitor.model.spec.signal
-    if session.unfit_hops:
+    if session.tally.unfit_hops:
         log.warning(
             "The baseline did not fit for %.1f s (%.0f%% of the run). The level may be offset there, and alerts were "
             "off. Take the baseline in the noise of the flight, with the engine running.",
-            session.unfit_hops * signal.hop_seconds,
-            100 * session.unfit_hops / hops,
+            session.tally.unfit_hops * signal.hop_seconds,
+            100 * session.tally.unfit_hops / hops,
         )
     if signal.calibration != "none" and monitor.calibration is None:
         log.warning(
@@ -37,7 +37,7 @@ def summarise(session: Session) -> None:
 
 def _why_uncalibrated(session: Session, hops_needed: float) -> str:
     """Names the electrodes that held the calibration up, by their fault, each with its remedy."""
-    held, hops = session.held_up_by, session.calibrating_hops
+    held, hops = session.tally.held_up_by, session.tally.calibrating_hops
     causes = [cause for cause, count in held.most_common() if count >= _LEAST_HELD_SHARE * hops]
     if not causes and hops >= hops_needed:  # There was time enough, so many small faults added up.
         causes = [cause for cause, _ in held.most_common(3)]

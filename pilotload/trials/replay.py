@@ -1,5 +1,6 @@
 """A model over a recording, calibrated as the flight was."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -10,7 +11,7 @@ from edge import electrodes
 from edge.calibration import Calibration
 from edge.errors import InputError
 from edge.estimate import Estimate
-from edge.live import alerts
+from edge.live import alerts, models
 from edge.live.session import Message, Session
 from edge.model import Model
 from edge.monitor import Monitor
@@ -21,6 +22,8 @@ from pilotload.trials.baselines import DEFAULT_SECONDS, FOLLOWED, MARKER, Baseli
 from pilotload.trials.flight import Flight
 from pilotload.trials.pieces import Piece
 from pilotload.trials.scheduled import ScheduledMonitor
+
+log = logging.getLogger("pilotload")
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,9 @@ class Playback:
         )
         assert isinstance(monitor, ScheduledMonitor)
         self.monitor = monitor
+        monitor.successors, self.doubts = _successors(piece.recording, model)
+        for doubt in self.doubts:
+            log.warning("%s", doubt)
         self.header = header_for(monitor) | {"limits": limits_for(flown, changes.limits)}
         if changes.drop:
             monitor.check_can_drop(changes.dropped)
@@ -121,6 +127,31 @@ class Playback:
             seconds = changes.baseline_seconds or flown.get(FOLLOWED, {}).get("seconds")
             monitor.follow(own, self.source.rate, seconds, wait=not monitor.calibration)
             self.header[FOLLOWED] = {"spans": own, "seconds": seconds}
+
+
+def _successors(recording: Recording, model: Model) -> tuple[dict[str, Model], list[str]]:
+    """The models that took over in flight, if `model` is the one that it began with; and what is not followed."""
+    changes = {event.t: sha256 for event in recording.events if (sha256 := models.parse(event.label))}
+    if not changes:
+        return {}, []
+    first = recording.header.get("model", {})
+    if first.get("sha256") != model.sha256:
+        return {}, [
+            f"The flight changed its model at {min(changes):.0f} s. This replay does not, and uses {model.name} "
+            f"throughout. To follow the flight, replay it with {first.get('name', 'the model that it began with')}."
+        ]
+    held = {sha256: Model(*recording.models[sha256]) for sha256 in set(changes.values()) & recording.models.keys()}
+    return held, [
+        f"The model that took over at {t:.0f} s is missing from the recording, so this replay does not change to it."
+        for t, sha256 in changes.items()
+        if sha256 not in held
+    ]
+
+
+def first_model(recording: Recording) -> Model | None:
+    """The model that the flight began with, if the recording holds it."""
+    stored = recording.models.get(recording.header.get("model", {}).get("sha256"))
+    return Model(*stored) if stored else None
 
 
 def _must_follow(flight: Flight, model: Model, changes: Changes) -> bool:
@@ -182,6 +213,7 @@ def replay(
         raise InputError(f"{model.name} needs no calibration, so --baseline and --calibration have no effect.")
     events = [event for event in flight.recording.events if not event.label.startswith(alerts.PREFIX)]
     estimates, carried, header = [], None, dict[str, Any]()
+    doubts, followed = list[str](), dict[str, str]()
     for piece in flight.pieces:
         playback, messages = Playback(flight, piece, model, changes, speed, carried), list[Message]()
         session = Session(playback.source, playback.monitor, rules=_alert_rules(piece.recording.header))
@@ -195,8 +227,14 @@ def replay(
                 events.append(Event(message.t + piece.start, message.label))
         carried = playback.monitor.last_calibration
         header = header or playback.header
+        doubts += playback.doubts
+        followed |= {sha256: later.name for sha256, later in playback.monitor.successors.items()}
     header = flight.recording.header | {name: header[name] for name in ("model", "limits")}
-    recording = replace(flight.recording, estimates=estimates, events=sorted(events), header=header)
+    if followed or "models" in header:
+        header["models"] = followed
+    events = [event for event in events if models.parse(event.label) in (None, *followed)]
+    warnings = flight.recording.warnings + doubts
+    recording = replace(flight.recording, estimates=estimates, events=sorted(events), header=header, warnings=warnings)
     return replace(flight, recording=recording, parts=flight.pieces)
 
 

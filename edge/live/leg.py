@@ -1,0 +1,21 @@
+"""One flight of a run."""
+
+import threading
+
+from edge.monitor import Monitor
+from edge.recordings.recorder import Recorder
+from edge.recordings.unattended import UnattendedRecorder
+
+
+class Leg:
+    """Its own monitor and recording, so that its file replays alone. Between flights a leg has neither."""
+
+    def __init__(self, monitor: Monitor | None = None, recorder: Recorder | UnattendedRecorder | None = None) -> None:
+        self.monitor, self.recorder = monitor, recorder
+        self.begun = threading.Event()
+        self.closed = threading.Event()
+
+    def close(self) -> None:
+        if self.recorder and not self.closed.is_set():
+            self.recorder.close()
+        self.closed.set()
