@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from edge import recordings
-from edge.recordings import archives, references
+from edge.recordings import archives, references, taps
 from pilotload.starters import MONTAGES, load_model
+from pilotload.trials import identity
 from pilotload.trials.avionics import garmin
 from pilotload.trials.avionics.phases import find_phases
 
@@ -43,8 +44,12 @@ def describe(
 
 
 def _recording(recording: recordings.Recording) -> dict[str, Any]:
+    named = identity.named(recording.events)
+    reading = identity.tablet_time(recording.events)
+    labels = Counter(event.label for event in taps.settled(recording.events))
     return {
         "kind": "eeg",
+        **{key: value for key, value in (("pilot", named["pilot"]), ("flight", named["name"])) if value},
         "format": recording.format,
         "rate": recording.rate,
         "channels": recording.channels,
@@ -54,10 +59,11 @@ def _recording(recording: recordings.Recording) -> dict[str, Any]:
         "samples": recording.data.shape[1] - recording.lost,
         "duration": recording.duration,
         "start": recording.start and recording.start.isoformat(),
+        **({"tablet_time": reading[1].isoformat()} if reading else {}),
         "gaps": len(recording.gaps()),
         "motion": recording.motion is not None,
         "events": len(recording.events),
-        "event_labels": dict(Counter(event.label for event in recording.events).most_common(12)),
+        "event_labels": dict(labels.most_common(12)),
         "estimates": len(recording.estimates),
         **_flown(recording),
         "warnings": recording.warnings,

@@ -16,7 +16,7 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.files import atomic, text
-from edge.recordings import mne_raw
+from edge.recordings import mne_raw, taps
 from edge.recordings.events import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, STAMP_PREFIX, Event, with_spans
 from edge.recordings.parsing.signals import MOTION_LABELS
 from edge.recordings.recording import Recording
@@ -63,7 +63,7 @@ def write_recording(recording: Recording, path: Path) -> list[str]:
     suffix, warnings = path.suffix.lower(), []
     if not recording.names_given:
         warnings.append("The file does not name its electrodes, so the names written are a guess. Give --channels.")
-    recording = replace(recording, events=[*_stand_ins(recording, suffix), *recording.events])
+    recording = replace(recording, events=[*_stand_ins(recording, suffix), *taps.settled(recording.events)])
     if suffix == ".csv":
         _write_csv(path, *_csv_rows(recording))
     elif suffix == ".fif":
@@ -127,13 +127,13 @@ def _write_fif(recording: Recording, path: Path) -> None:
 
 
 def _csv_rows(recording: Recording) -> tuple[list[str], Iterable[list[str]]]:
-    """A row for every sample. Markers and estimates stand in the row that they fall on."""
+    """A row for every sample. Markers and estimates stand in the row that they fall on, with ` | ` between markers."""
     rate, length = recording.rate, recording.data.shape[1]
     markers = defaultdict(list)
     for event in recording.events:
         edges = [(event.t, f"start: {event.label}"), (event.t + event.duration, f"end: {event.label}")]
         for t, label in edges if event.duration else [event[:2]]:
-            markers[min(max(round(t * rate), 0), length - 1)].append(label)
+            markers[min(max(round(t * rate), 0), length - 1)].append(label.replace(" | ", " / "))
     said = {math.ceil(estimate["t"] * rate) - 1: estimate for estimate in recording.estimates}
     keys = ["state", "level", "index", "baseline_fits", "lines_hz"] if said else []
     signals = [recording.data, *([] if recording.motion is None else [recording.motion])]

@@ -12,6 +12,11 @@ from pilotload.commands.printing import print_json, print_table, print_warnings
 _ALWAYS = ("output", "replace", "as_json")
 _OF_FORMS = ("scales", "weighted", "residuals", "control")
 _OF_ROWS = ("output", "replace", "session", "during")
+_OF_RATINGS = ("rating_scale", "rating_levels")
+_WHO = (
+    "Give a recording and who wore the headset, as in 'label flight.xdf --person P01'. Scores hold out whole "
+    "people, so the name matters. Or give --tlx or --ratings."
+)
 
 
 def label(
@@ -22,7 +27,7 @@ def label(
     output: Annotated[
         Path | None, Option("--output", "-o", help="The table to write or add to. Default: study.csv.")
     ] = None,
-    person: Annotated[str | None, Option(help="Who wore the headset.")] = None,
+    person: Annotated[str | None, Option(help="Who wore the headset. Default: the flight's only pilot.")] = None,
     session: Annotated[str | None, Option(help="The day or flight. Default: the file's name.")] = None,
     sheet: options.Sheet = None,
     log: options.Log = None,
@@ -57,6 +62,12 @@ def label(
     control: Annotated[str | None, Option(metavar="COLUMNS", help="Remove these columns' effects too.")] = None,
     replace: Annotated[bool, Option("--replace", help="Replace what the table already says of this.")] = False,
     as_json: options.Json = False,
+    fitting: Annotated[bool, Option("--fitting", help="Label the fitting's easy and hard blocks instead.")] = False,
+    from_ratings: Annotated[bool, Option("--from-ratings", help="Take levels from the pilot's ratings.")] = False,
+    rating_scale: Annotated[str | None, Option(metavar="isa|bedford", help="Which, if the flight has both.")] = None,
+    rating_levels: Annotated[
+        str | None, Option(metavar="low=1-2,high=4-5", help="The level of each rating. Others are left out.")
+    ] = None,
 ) -> None:
     """Write a study table from a maneuver sheet, an avionics log, markers or NASA-TLX forms."""
     _refuse_idle_flags(locals())
@@ -83,12 +94,13 @@ def label(
         columns = control.split(",") if control else [] if residuals else None
         rows = writing.from_forms(output, tlx, files[0] if files else None, scales, weighted, columns)
     else:
-        if person:
+        wants_rows = bool(person or fitting or from_ratings or not write_sheet)
+        if wants_rows:
             atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
             if levels and levels.resolve() == output.resolve():
                 raise InputError(f"{output} is given as both the levels and the study. Give each its own file.")
         if write_sheet:
-            sheet_out.check_destination(write_sheet, [output if person else None, levels])
+            sheet_out.check_destination(write_sheet, [output if wants_rows else None, levels])
         flight = Flight.read(
             files,
             log=log,
@@ -107,12 +119,18 @@ def label(
             )
         print_warnings(flight.warnings)
         result["warnings"], rows = flight.warnings, []
-        if person:
+        if wants_rows:
+            if not (person := person or study_rows.only_pilot(flight)):
+                names = ", ".join(dict.fromkeys(turn.name for turn in flight.pilots))
+                raise InputError(f"The flight names the pilots {names}. Choose one with --person." if names else _WHO)
+            levelled = study_rows.fitting_spans(flight) if fitting else None
+            if from_ratings:
+                levelled, result["rating_levels"] = study_rows.rated_spans(flight, rating_scale, rating_levels)
             shared: dict[str, Any] = {"person": person, "session": session or flight.pieces[0].file.stem}
             reading = {"board": board, "channels": channels, "rate": rate, "stream": stream}
             shared |= {name: value for name, value in reading.items() if value}
             turn = parse_span(during, "--during", flight.recording.duration) if during else None
-            spans = study_rows.labelled_spans(flight, person, turn)
+            spans = study_rows.labelled_spans(flight, person, turn, levelled)
             rows = study_rows.add_flight(output, flight, spans, shared, replace=replace)
         if write_sheet:
             count, result["sheet"] = sheet_out.write_sheet(flight, write_sheet), str(write_sheet)
@@ -127,6 +145,8 @@ def label(
         print_json(result | {"labels": counts, "rows": rows})
         return
     lines = [("Wrote", f"{len(rows)} rows to {output}"), *((name, str(count)) for name, count in counts.items())]
+    if from_ratings:
+        lines.append(("Levels", result["rating_levels"]))
     if ratings:
         alpha = result["agreement"]
         lines.append(("Raters", ", ".join(result["raters"])))
@@ -144,15 +164,16 @@ def _refuse_idle_flags(flags: dict[str, Any]) -> None:
         purpose, idle = "with --tlx", [name for name in given if name not in (*_ALWAYS, *_OF_FORMS, "tlx", "files")]
         if len(flags["files"] or ()) > 1:
             raise InputError("--tlx relabels one study table. Give only one.")
-    elif flags["files"] and (flags["person"] or "").strip():
-        purpose, idle = "without --tlx", [name for name in given if name in _OF_FORMS]
-    elif flags["files"] and flags["write_sheet"] and flags["person"] is None:
+    elif not flags["files"] or (flags["person"] is not None and not flags["person"].strip()):
+        raise InputError(_WHO)
+    elif not flags["from_ratings"] and (idle := [name for name in given if name in _OF_RATINGS]):
+        purpose = "without --from-ratings"
+    elif flags["fitting"] and flags["from_ratings"]:
+        purpose, idle = "with --fitting", ["from_ratings"]
+    elif flags["write_sheet"] and not (flags["person"] or flags["fitting"] or flags["from_ratings"]):
         purpose, idle = "without --person", [name for name in given if name in (*_OF_FORMS, *_OF_ROWS)]
     else:
-        raise InputError(
-            "Give a recording and who wore the headset, as in 'label flight.xdf --person P01'. Scores hold out whole "
-            "people, so the name matters. Or give --tlx or --ratings."
-        )
+        purpose, idle = "without --tlx", [name for name in given if name in _OF_FORMS]
     if idle:
         flag = "A recording" if idle[0] == "files" else f"--{idle[0].replace('_', '-')}"
         raise InputError(f"{flag} has no effect {purpose}. Leave it out.")

@@ -21,13 +21,14 @@ from pilotload.reports.page import write_page
 from pilotload.score_rows import score_rows
 from pilotload.trials.flight import SOURCES, Flight
 from pilotload.trials.markers import ALERT, MARK, NOTE, Note
-from pilotload.trials.spans import Span
+from pilotload.trials.spans import Span, in_order
 
 _TRACES = {"altitude_ft": "Altitude, ft", "airspeed_kt": "Airspeed, kt", "bank_deg": "Bank, degrees"}
 _TIME_STEPS = (5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
 # A maneuver with estimates for less of its time than this gets no figure.
 _LEAST_COVERAGE = 0.25
 _LISTED_GAPS = 10
+_SCALE_NAMES = {"isa": "ISA", "bedford": "Bedford"}
 
 
 def elapsed(seconds: float) -> str:
@@ -40,7 +41,9 @@ class _Debrief:
         self.t = np.array([estimate["t"] for estimate in self.estimates])
         self.index = np.array([estimate["index"] for estimate in self.estimates], float)
         self.fits = np.array([estimate.get("baseline_fits") for estimate in self.estimates], float)
-        self.maneuvers = flight.maneuvers
+        self.maneuvers = in_order(flight.maneuvers + flight.fitting)
+        rated = [Note(r.t, "rating", f"{_SCALE_NAMES.get(r.scale, '')} {r.value:g}".strip()) for r in flight.ratings]
+        self.notes = sorted(flight.notes + rated)
 
     def trace(self, name: str) -> Floats:
         """An avionics trace at the time of each estimate."""
@@ -92,6 +95,10 @@ class _Debrief:
         notes: list[list[str]] = [[] for _ in self.t]
         for note in self.flight.notes:
             notes[min(int(np.searchsorted(self.t, note.t)), len(notes) - 1)].append(_worded(note))
+        rated: dict[str, dict[int, float]] = {}
+        for rating in self.flight.ratings:
+            row = min(int(np.searchsorted(self.t, rating.t)), len(notes) - 1)
+            rated.setdefault(rating.scale, {})[row] = rating.value
         traces = {
             n: self.trace(n).round(6).tolist() for n in (*_TRACES, "latitude", "longitude") if self.flight.avionics
         }
@@ -102,6 +109,7 @@ class _Debrief:
             | {f"quality {name}": word for name, word in estimate["quality"].items()}
             | {name: estimate.get(name) for name in ("baseline_fits", "lines_hz", "alert")}
             | {"notes": "; ".join(notes[row])}
+            | {scale: values.get(row) for scale, values in rated.items()}
             for row, estimate in enumerate(self.estimates)
         ]
 
@@ -127,7 +135,7 @@ class _Debrief:
             "panels": panels,
             "withheld": withheld,
             "unfit": unfit,
-            "notes": [(scale * note.t, _worded(note)) for note in self.flight.notes],
+            "notes": [(scale * note.t, _worded(note)) for note in self.notes],
             "bands": [(scale * m.start, scale * (m.end - m.start), m.name) for m in self.maneuvers],
             "ticks": [
                 (scale * t, elapsed(t)) for t in np.arange(0, duration, charts.round_step(duration, 12, _TIME_STEPS))
@@ -201,11 +209,15 @@ def write_debrief(flight: Flight, title: str, page: Path, doubts: Sequence[str] 
     trained = references.of_model(model.get("reference", ""), model["description"], model["channels"])
     if mismatch := references.mismatch(title, recording.reference, model["name"], trained):
         warnings.append(mismatch)
-    start = flight.origin if avionics else recording.start
+    start = flight.origin if avionics else flight.start
     write_page(
         page,
         "debrief.html",
         name=title,
+        flight_name=flight.name,
+        pilots=", ".join(dict.fromkeys(turn.name for turn in flight.pilots)),
+        fitted=bool(flight.fitting),
+        headings=_SCALE_NAMES,
         simulated=recording.format == "simulated",
         start=start and f"{start:%Y-%m-%d %H:%M:%S %Z}",
         aircraft=avionics and avionics.aircraft,
@@ -213,11 +225,11 @@ def write_debrief(flight: Flight, title: str, page: Path, doubts: Sequence[str] 
         mean=float(given.mean()) if len(given) else None,
         source=SOURCES[flight.source],
         columns=list(dict.fromkeys(column for span in debrief.maneuvers for column in span.extra if column != "notes")),
-        notes=[(note.t, _worded(note)) for note in flight.notes],
+        notes=[(note.t, _worded(note)) for note in debrief.notes],
         baselines=flight.baselines,
         rows=rows,
         unfit_share=unfit_share,
-        kinds=_by_kind(rows),
+        kinds=_by_kind([row for row in rows if row["start"] not in {block.start for block in flight.fitting}]),
         chart=debrief.chart(),
         track=avionics and charts.track(debrief.trace("latitude"), debrief.trace("longitude"), debrief.index),
         signal=debrief.signal(),
@@ -237,5 +249,6 @@ def write_debrief(flight: Flight, title: str, page: Path, doubts: Sequence[str] 
         "maneuvers_from": flight.source,
         "baselines": [baseline._asdict() for baseline in flight.baselines],
         "notes": [note._asdict() for note in flight.notes],
+        "ratings": [r._asdict() | {"maneuver": r.maneuver and r.maneuver.name} for r in flight.ratings],
         "warnings": warnings,
     }

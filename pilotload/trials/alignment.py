@@ -5,11 +5,27 @@ from datetime import UTC, datetime, timedelta
 from edge.errors import InputError
 from edge.files import clock as written
 from edge.files.tables import folded
-from edge.recordings import Event, Recording
+from edge.recordings import Event, Recording, taps
+from pilotload.trials import identity
 from pilotload.trials.avionics.garmin import FlightLog
 from pilotload.trials.avionics.phases import TAKE_OFF, find_phases
 from pilotload.trials.clock import Alignment, Clock, plausible
 from pilotload.trials.labels.sheet import Sheet, SheetRow, nearest_moment
+
+# A tablet's reading takes a moment to arrive.
+_AGREEING_SECONDS = 2.0
+
+
+def by_tablet(recording: Recording, clock: Clock) -> tuple[datetime, float] | None:
+    """The first sample's time by the tablet, and how far that is ahead of the recording's clock: 0 if they agree."""
+    if not (reading := identity.tablet_time(recording.events)):
+        return None
+    origin = reading[1] - timedelta(seconds=float(clock.passed(reading[0])))
+    if not recording.start:
+        return origin, 0.0
+    stated = recording.start.replace(tzinfo=recording.start.tzinfo or origin.tzinfo) + timedelta(seconds=clock.lead)
+    ahead = (origin - stated).total_seconds()
+    return (origin, ahead) if abs(ahead) > _AGREEING_SECONDS else (stated.astimezone(origin.tzinfo), 0.0)
 
 
 def origin_of(
@@ -17,6 +33,8 @@ def origin_of(
 ) -> datetime:
     """The first sample's time."""
     stated = recording.start and recording.start + timedelta(seconds=clock.lead)
+    if tablet := by_tablet(recording, clock):
+        stated = tablet[0]
     try:
         zone = written.zone(way.utc_offset) if way.utc_offset else avionics and avionics.start.tzinfo
         if not zone and sheet and (way.corrects or (stated and stated.tzinfo)):
@@ -37,7 +55,7 @@ def origin_of(
         return _synced_moment(way.sync, near, avionics, sheet) - timedelta(seconds=passed)
     if stated is None:
         raise InputError("The recording does not say when it began. Give --start, --sync or, with a log, --offset.")
-    if stated.tzinfo == UTC and not zone:
+    if stated.tzinfo == UTC and not zone and not tablet:
         raise InputError(
             f"The recording began at {stated:%H:%M:%S} UTC, and the sheet's time zone is unknown. "
             "Give it with --utc-offset, as in -05:00, or +00:00 for UTC."
@@ -66,10 +84,11 @@ def are_offsets(rows: list[tuple[Event, SheetRow]]) -> bool:
 
 
 def _marker(recording: Recording, name: str) -> Event:
-    for event in recording.events:
+    events = taps.settled(recording.events)
+    for event in events:
         if folded(event.label) in (folded(name), folded(f"start: {name}")):
             return event
-    known = ", ".join(list(dict.fromkeys(event.label for event in recording.events))[:20]) or "none"
+    known = ", ".join(list(dict.fromkeys(event.label for event in events))[:20]) or "none"
     raise InputError(f"The recording has no marker '{name}'. It has: {known}. Choose one, or give --start.")
 
 

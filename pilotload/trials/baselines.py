@@ -63,11 +63,20 @@ def choose(named: list[Baseline], own: list[Baseline], *, began_calibrated: bool
 def _own(piece: Piece) -> list[Baseline]:
     if followed := piece.recording.header.get(FOLLOWED):
         return [Baseline(*span) for span in followed["spans"]]
-    return _taken(piece) if piece.recording.estimates else _asked_for(piece)
+    if not piece.recording.estimates:
+        return _asked_for(piece)
+    heeded = [estimate["t"] for estimate in piece.recording.estimates if estimate["calibration"] is not None]
+    # Tapped while the run had no model, or one that takes no baseline.
+    unheeded = [
+        asked
+        for asked in _asked_for(piece)
+        if asked.span.seconds > _SAME_SECONDS and not any(asked.start <= t <= asked.end for t in heeded)
+    ]
+    return sorted(_taken(piece) + unheeded)
 
 
 def _requests(piece: Piece) -> list[float]:
-    return sorted(event.t for event in piece.recording.events if event.label == RECALIBRATE)
+    return sorted(event.t for event in piece.recording.events if event.label == RECALIBRATE and not event.duration)
 
 
 def _taken(piece: Piece) -> list[Baseline]:

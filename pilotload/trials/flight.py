@@ -11,8 +11,8 @@ import numpy as np
 from edge.arrays import Floats
 from edge.errors import InputError
 from edge.files.tables import folded
-from edge.recordings import Event, Recording
-from pilotload.trials import alignment, baselines, markers
+from edge.recordings import Event, Recording, taps
+from pilotload.trials import alignment, baselines, fitting, identity, markers, ratings
 from pilotload.trials.avionics.garmin import FlightLog, read_log
 from pilotload.trials.avionics.phases import find_phases
 from pilotload.trials.baselines import Baseline
@@ -21,6 +21,7 @@ from pilotload.trials.labels import levels
 from pilotload.trials.labels.sheet import Sheet
 from pilotload.trials.markers import Note
 from pilotload.trials.pieces import Piece, read_pieces
+from pilotload.trials.ratings import Rating
 from pilotload.trials.spans import Span, in_order, parse_span
 from training.study.blocks import BASELINE
 
@@ -122,24 +123,59 @@ class Flight:
                 there = ", ".join(name for name in offered if offered[name]) or "none; add --sheet or --log"
                 raise InputError(f"--maneuvers-from is '{chosen}'. Of sheet, taps and log, this flight has: {there}.")
             return chosen
-        taps = [event.label for event in self.recording.events if event.label.startswith(markers.TAP)]
-        tapped = any(not self.is_baseline(Span(0, 0, tap.removeprefix(markers.TAP))) for tap in taps)
+        starts = [event.label for event in self._events if event.label.startswith(markers.TAP)]
+        tapped = any(not self.is_baseline(Span(0, 0, tap.removeprefix(markers.TAP))) for tap in starts)
         if self.sheet and not (all(map(self.is_baseline, self._on_sheet)) and (tapped or self.avionics)):
             return "sheet"
         return "log" if self.avionics and not tapped else "taps"
 
     @cached_property
     def maneuvers(self) -> list[Span]:
-        """In order. One that runs into a baseline is cut there."""
+        """In order, each with its ratings in `extra`. One that runs into a baseline or a fitting is cut there."""
+        return [ratings.with_columns(span, self._tapped_ratings) for span in self._flown]
+
+    @cached_property
+    def fitting(self) -> list[Span]:
+        """The blocks of the ground task, with the level `low` or `high`. They are no maneuvers."""
+        return [ratings.with_columns(span, self._tapped_ratings) for span in self._blocks]
+
+    @cached_property
+    def ratings(self) -> list[Rating]:
+        """The sheet's, and the tapped ones except where the sheet rates that maneuver on that scale."""
+        written = ratings.on_sheet(self._flown)
+        overruled = [(rating.scale, rating.maneuver) for rating in written]
+        found = written + [r for r in self._tapped_ratings if (r.scale, r.maneuver) not in overruled]
+        return [
+            rating._replace(maneuver=rating.maneuver and ratings.with_columns(rating.maneuver, self._tapped_ratings))
+            for rating in sorted(found, key=lambda rating: rating.t)
+        ]
+
+    @property
+    def name(self) -> str | None:
+        return identity.named(self._events)["name"]
+
+    @cached_property
+    def start(self) -> datetime | None:
+        """By the tablet's clock if that was recorded, and else by the recording's."""
+        tablet = alignment.by_tablet(self.recording, self.clock)
+        return tablet[0] if tablet else self.recording.start
+
+    @cached_property
+    def _flown(self) -> list[Span]:
         if self.avionics:
             _ = self.log_offset  # A log of another flight is refused, even if it gives no maneuvers.
         found = self._on_sheet if self.source == "sheet" else self._in_log if self.source == "log" else self._tapped
         resting, spans = [baseline.span for baseline in self.baselines], []
-        for span in self._recorded(found):
+        for span in (part for whole in self._recorded(found) for part in self._outside_fitting(whole)):
             cut = not self.is_baseline(span) and any(map(span.overlap, resting))
             parts = [part for part in span.without(resting) if part.seconds >= _SHORTEST_PART_SECONDS] if cut else []
             spans += parts or [span]
         return in_order(spans)
+
+    def _outside_fitting(self, span: Span) -> list[Span]:
+        if not any(map(span.overlap, self._blocks)):
+            return [span]
+        return [part for part in span.without(self._blocks) if part.seconds >= _SHORTEST_PART_SECONDS]
 
     @cached_property
     def baselines(self) -> list[Baseline]:
@@ -180,12 +216,20 @@ class Flight:
             for span in self._on_sheet
             for column, name in span.extra.items()
             if name and folded(column) in ("pilot", "person")
-        ] or [(note.t, note.text) for note in self._markers.notes if note.kind == markers.PILOT]
+        ] or self._marked_pilots()
         changes = [
             change for n, change in enumerate(changes) if not n or folded(change[1]) != folded(changes[n - 1][1])
         ]
         ends = [*(t for t, _ in changes[1:]), self.recording.duration]
         return [Span(t, end, name) for (t, name), end in zip(changes, ends, strict=False)]
+
+    def _marked_pilots(self) -> list[tuple[float, str]]:
+        """The Pi records from boot, so the first that the tablet names has flown from the start."""
+        marked = [(note.t, note.text) for note in self._markers.notes if note.kind == markers.PILOT and note.text]
+        namings = [e.t for e in self._events if e.label.startswith((identity.FLIGHT, identity.TABLET_TIME))]
+        if marked and any(abs(t - marked[0][0]) < taps.TOGETHER_SECONDS for t in namings):
+            marked[0] = (0.0, marked[0][1])
+        return marked
 
     def pilot_at(self, t: float) -> str | None:
         return next((turn.name for turn in reversed(self.pilots) if turn.start <= t), None)
@@ -202,6 +246,13 @@ class Flight:
     def warnings(self) -> list[str]:
         """Doubts about the files and about where things fall in time."""
         found = list(self.recording.warnings)
+        tablet = alignment.by_tablet(self.recording, self.clock)
+        if tablet and tablet[1] and not self.alignment.corrects:
+            found.append(
+                f"The recording's clock was {timedelta(seconds=round(abs(tablet[1])))} "
+                f"{'behind' if tablet[1] > 0 else 'ahead of'} the tablet's. The tablet's is used: the recording began "
+                f"at {tablet[0]:%Y-%m-%d %H:%M:%S %Z}. If that is wrong, align a log or sheet with --start or --sync."
+            )
         if self.avionics:
             found += [f"{self.avionics.name}: {warning}" for warning in self.avionics.warnings]
         if outside := len(self._on_sheet) - len(self._recorded(self._on_sheet)):
@@ -221,6 +272,18 @@ class Flight:
     def _levels(self) -> dict[str, str]:
         table = self.choices.levels
         return levels.read_levels(table if table and table.exists() else None)
+
+    @cached_property
+    def _events(self) -> list[Event]:
+        return taps.settled(self.recording.events)
+
+    @cached_property
+    def _blocks(self) -> list[Span]:
+        return self._recorded(fitting.blocks(self._events))
+
+    @cached_property
+    def _tapped_ratings(self) -> list[Rating]:
+        return ratings.tapped(self._events, in_order(self._flown + self._blocks))
 
     @cached_property
     def _markers(self) -> markers.Markers:

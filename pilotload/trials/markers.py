@@ -6,13 +6,17 @@ from typing import NamedTuple
 from edge.files.tables import folded
 from edge.live import alerts, impedance
 from edge.live.session import RECALIBRATE
-from edge.recordings import Event, Recording
+from edge.recordings import Event, Recording, taps
+from pilotload.trials import fitting, identity
 from pilotload.trials.labels import levels
 from training.study.blocks import BASELINE
 
 TAP = "start: "
 MARK, NOTE, ALERT, PILOT = "mark", "note", "alert", "pilot"
-_PREFIXES = {alerts.PREFIX: ALERT, "note: ": NOTE, "pilot: ": PILOT}
+_PREFIXES = {alerts.PREFIX: ALERT, "note: ": NOTE, identity.PILOT: PILOT}
+_MODEL = "model: "
+# These are read elsewhere, or are there only for the record.
+_NO_MANEUVERS = ("workload: ", fitting.PREFIX, identity.FLIGHT, identity.TABLET_TIME, taps.WITHDRAWN)
 _EDGE = re.compile(
     r"(start|begin|end|stop)(?:([\s:_-]+)(.+))?|(.+?)[\s:_-]+(start|begin|end|stop|finish)", re.IGNORECASE | re.DOTALL
 )
@@ -57,13 +61,13 @@ def words_are_maneuvers(markers: Markers) -> bool:
 
 def read_markers(recording: Recording) -> Markers:
     spans, words, notes, edges = [], [], [], []
-    for event in sorted(recording.events, key=lambda event: event.t):
-        if note := _own_note(event):
-            notes.append(note)
-        elif event.label.startswith("workload: "):
-            continue
-        elif event.duration:
+    for event in taps.settled(recording.events):
+        if event.duration:
             spans.append(event)
+        elif note := _own_note(event):
+            notes.append(note)
+        elif event.label.startswith(_NO_MANEUVERS) or taps.rating_of(event.label):
+            continue
         elif edge := _edge(event):
             edges.append(edge)
         else:
@@ -102,7 +106,7 @@ def _until_its_end(word: Event, ends: list[float], lone: list[_Edge]) -> Event:
 
 
 def _own_note(event: Event) -> Note | None:
-    if event.label == impedance.MEASURE_IMPEDANCE or event.label.startswith(impedance.PREFIX):
+    if event.label == impedance.MEASURE_IMPEDANCE or event.label.startswith((impedance.PREFIX, _MODEL)):
         return Note(event.t, NOTE, event.label)
     if event.label in (MARK, RECALIBRATE):
         return Note(event.t, event.label, event.label)

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from edge.errors import InputError
 from edge.files.tables import folded
+from pilotload.trials import ratings
 from pilotload.trials.baselines import GIVEN
 from pilotload.trials.flight import SOURCES, Flight
 from pilotload.trials.labels import levels
 from pilotload.trials.labels.writing import Cells, plain_cells, relative, write_study
+from pilotload.trials.markers import NOTE
 from pilotload.trials.spans import Span, in_order
 from training.study.blocks import BASELINE, read_rows
 
@@ -18,11 +20,48 @@ _RESERVED = ("file", "person", "session", "label", "start", "end", "duration", "
 log = logging.getLogger("pilotload")
 
 
-def labelled_spans(flight: Flight, person: str, during: Span | None = None) -> list[Span]:
-    """The person's maneuvers that have a level, and the baselines that they rest on."""
+def only_pilot(flight: Flight) -> str | None:
+    names = {folded(turn.name): turn.name for turn in flight.pilots}
+    return next(iter(names.values())) if len(names) == 1 else None
+
+
+def fitting_spans(flight: Flight) -> list[Span]:
+    if not flight.fitting:
+        raise InputError("The recording holds no finished block of a fitting. Leave out --fitting.")
+    return flight.fitting
+
+
+def rated_spans(flight: Flight, scale: str | None, mapping: str | None) -> tuple[list[Span], str]:
+    """What the ratings label, and by which scale and levels."""
+    aloft = [
+        rating
+        for rating in flight.ratings
+        if not (rating.maneuver and (rating.maneuver in flight.fitting or flight.is_baseline(rating.maneuver)))
+    ]
+    scale = ratings.choose_scale(aloft, scale)
+    if not (mapping := mapping or ratings.DEFAULT_LEVELS.get(scale)):
+        raise InputError("The sheet's column 'rating' names no scale. Call it isa or bedford, or give --rating-levels.")
+    occupied = [*flight.maneuvers, *flight.fitting, *(baseline.span for baseline in flight.baselines)]
+    spans = ratings.rated_spans([r for r in aloft if r.scale == scale], ratings.parse_levels(mapping), occupied)
+    if not spans:
+        raise InputError(f"No rating has a level under {mapping}. Give others with --rating-levels.")
+    return spans, f"{scale}: {mapping}"
+
+
+def _with_notes(flight: Flight, span: Span) -> Span:
+    typed = [note.text for note in flight.notes if note.kind == NOTE and span.start <= note.t < span.end]
+    notes = "; ".join(filter(None, [span.extra.get("notes"), *typed]))
+    return span._replace(extra={**span.extra, "notes": notes}) if typed else span
+
+
+def labelled_spans(
+    flight: Flight, person: str, during: Span | None = None, levelled: list[Span] | None = None
+) -> list[Span]:
+    """The person's maneuvers that have a level, or their part of `levelled`, and the baselines that they rest on."""
     turns = _turns(flight, person, during)
-    spans = [part for span in _with_levels(flight) for turn in turns if (part := span.within(*turn[:2])).seconds > 0]
-    spans = [span for span in spans if span.seconds >= _SHORTEST_SECONDS]
+    levelled = levelled or _with_levels(flight)
+    spans = [part for span in levelled for turn in turns if (part := span.within(*turn[:2])).seconds > 0]
+    spans = [_with_notes(flight, span) for span in spans if span.seconds >= _SHORTEST_SECONDS]
     if not spans:
         raise InputError(
             f"No maneuver from {SOURCES[flight.source]} has a level. Give --levels levels.csv, and fill that table in."
@@ -81,7 +120,8 @@ def _before_handover(flight: Flight, turn: Span) -> Span | None:
 def _with_levels(flight: Flight) -> list[Span]:
     """A table of levels is written if it is missing, and grows with new maneuvers."""
     if not flight.maneuvers:
-        raise InputError("The recording has no markers to label by. Give --sheet or --log.")
+        others = ", or --fitting" * bool(flight.fitting) + ", or --from-ratings" * bool(flight.ratings)
+        raise InputError(f"The recording has no markers to label by. Give --sheet or --log{others}.")
     if table := flight.choices.levels:
         levels.grow_levels(table, [span.name for span in flight.maneuvers])
     known = levels.read_levels(table)
