@@ -118,6 +118,8 @@ class ModelSpec:
     """What the training recordings were referenced to, if they say."""
     holds_level: bool = False
     """Whether the estimate starts from the baseline's level and keeps its level over bad signal. Format 1 does not."""
+    untaught: bool = False
+    """A signal path that waits for a fitting. Its probabilities mean nothing, so no level may be given from it."""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), separators=(",", ":"), allow_nan=False)

@@ -1,0 +1,156 @@
+"""From a pilot's easy and hard blocks to a model, and a verdict on it in plain words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge.errors import InputError
+from edge.model import Model
+from edge.spec import ModelSpec
+from edge.stages import repair
+from training.personal import verdict
+from training.personal.adapting import Lesson, adapted
+from training.personal.linear import answers, weights_of
+from training.personal.onnx_file import linear_model
+
+# With fewer, too few orders of the labels exist for the true one to stand out.
+LEAST_BLOCKS, _LEAST_OF_A_LEVEL = 8, 3
+_MOST_BLOCKS = 48
+_LEAST_SECONDS = 5.0
+CHANCE_LIMIT = 0.05
+# Looser, since the new model has beaten chance by then, and keeping the worse of the two is as bad as adopting it.
+_BEFORE_LIMIT = 0.2
+_MOST_FEATURES = 1400
+_CAUTION = "It was fitted to a task on the ground, and has not been validated in flight."
+
+
+@dataclass(frozen=True)
+class Fitting:
+    model: Model
+    """Fitted on every block. It is to be flown only if `adopted`."""
+    beats_chance: bool
+    beats_before: bool
+    """True also where there was no model to compare with."""
+    accuracy: float
+    """Balanced, on blocks that were held out one at a time."""
+    before: float | None
+    words: list[str]
+
+    @property
+    def adopted(self) -> bool:
+        return self.beats_chance and self.beats_before
+
+
+def can_adapt(model: Model) -> bool:
+    """Whether `fit_pilot` can start from `model`: it has two classes and is linear."""
+    spec, count = model.spec, len(model.features)
+    if len(spec.classes) != 2 or count > _MOST_FEATURES:
+        return False
+    mean, scale = (spec.repair["mean"], spec.repair["scale"]) if spec.repair else (0.0, 1.0)
+    try:
+        linear = weights_of(model, np.random.default_rng(0).normal(mean, scale, (200, count)))
+    except InputError:
+        return False
+    return spec.untaught or bool(linear.weights.any())
+
+
+def fit_pilot(model: Model, lessons: Sequence[Lesson], pilot: str, current: Model | None = None) -> Fitting:
+    """Adapt `model`, whose features the `lessons` hold (label 0 is easy, 1 is hard).
+
+    `current` is the model to beat, if that is not `model`. Neither model's arrays are touched.
+    """
+    spec = model.spec
+    if len(spec.classes) != 2 or len(model.features) > _MOST_FEATURES:
+        raise InputError(
+            f"{model.name} cannot be fitted here, which takes two levels and at most {_MOST_FEATURES} features. "
+            "Use a starter, or fewer electrodes."
+        )
+    lessons = _usable(lessons, spec)
+    labels = np.array([lesson.label for lesson in lessons])
+    windows = np.vstack([lesson.features for lesson in lessons])
+    pooled = weights_of(model, windows)
+    odds, luck = verdict.held_out(spec, pooled, lessons)
+    right = verdict.shares_right(odds, labels)
+    accuracy = float(right.sum())
+    beats_chance = luck <= CHANCE_LIMIT and accuracy > 0.5
+
+    current = current or model
+    before, beats_before = None, True
+    if not current.spec.untaught and _comparable(current.spec, spec):
+        smoothing = current.spec.smoothing_seconds
+        old_odds = [verdict.smoothed_odds(answers(current, lesson.features), lesson, smoothing) for lesson in lessons]
+        old_right = verdict.shares_right(old_odds, labels)
+        before = float(old_right.sum())
+        beats_before = verdict.luck_of_gain(right - old_right) <= _BEFORE_LIMIT
+
+    score = {
+        "split": "block",
+        "folds": len(lessons),
+        "balanced_accuracy": accuracy,
+        "interval": None,
+        "chance": 0.5,
+        "coverage": 1.0,
+        "uncalibrated": None,
+        "before": before,
+        "p_value": luck,
+        "warnings": [_CAUTION] if beats_chance else [_CAUTION, "It did not beat chance."],
+    }
+    described = replace(
+        spec,
+        description=f"Fitted to {pilot}. {'' if spec.untaught else spec.description}".strip(),
+        sharpness=verdict.earned_sharpness(odds, labels),
+        repair=repair.fit(windows) if spec.untaught and spec.repair else spec.repair,
+        score=score,
+        untaught=False,
+    )
+    fitted = linear_model(*adapted(spec, pooled, lessons), described, f"{pilot}'s model")
+    fitting = Fitting(fitted, beats_chance, beats_before, accuracy, before, [])
+    return replace(fitting, words=_words(fitting, len(lessons), had_model=not current.spec.untaught))
+
+
+def _comparable(one: ModelSpec, other: ModelSpec) -> bool:
+    return len(one.classes) == 2 and replace(one.signal, limits=other.signal.limits) == other.signal
+
+
+def _usable(lessons: Sequence[Lesson], spec: ModelSpec) -> list[Lesson]:
+    if len(lessons) > _MOST_BLOCKS:
+        raise InputError(f"The fitting has {len(lessons)} blocks. Give at most {_MOST_BLOCKS}.")
+    usable = []
+    for lesson in lessons:
+        if not len(lesson.features):
+            continue
+        if lesson.label not in (0, 1) or lesson.features.shape != (len(lesson.seconds), len(spec.signal.features)):
+            raise InputError("A block of the fitting does not belong to this model. Do the fitting again.")
+        finite = np.isfinite(lesson.features).all(axis=1)
+        if finite.sum() * spec.signal.hop_seconds >= _LEAST_SECONDS:
+            usable.append(Lesson(lesson.features[finite], int(lesson.label), np.asarray(lesson.seconds)[finite]))
+    hard = sum(lesson.label for lesson in usable)
+    easy = len(usable) - hard
+    if len(usable) < LEAST_BLOCKS or min(easy, hard) < _LEAST_OF_A_LEVEL:
+        raise InputError(
+            f"There is too little usable signal: {easy} easy and {hard} hard blocks had {_LEAST_SECONDS:g} s of it. "
+            f"A fitting needs {LEAST_BLOCKS} such blocks, and {_LEAST_OF_A_LEVEL} of each kind. "
+            "Check the contact, ask the pilot to sit still, and do the fitting again."
+        )
+    return usable
+
+
+def _words(fitting: Fitting, blocks: int, had_model: bool) -> list[str]:
+    words = [
+        f"On blocks that it had not seen, the new model told easy from hard {fitting.accuracy:.0%} of the time. "
+        "Guessing gives 50%."
+    ]
+    if not fitting.beats_chance:
+        words.append(f"Over {blocks} blocks, that cannot be told from luck.")
+        words.append("The model before stays." if had_model else "No level will be shown. The flight is recorded.")
+        return [*words, "You can check the contact and do the fitting again."]
+    words.append("That is better than chance.")
+    if fitting.before is not None:
+        comparison = "better" if fitting.beats_before else "not clearly better, and that one stays"
+        words.append(f"The model before scored {fitting.before:.0%}, so the new one is {comparison}.")
+    elif had_model:
+        words.append("The model before reads the signal in another way, so the two could not be compared.")
+    if fitting.adopted:
+        words += ["The new model takes over.", _CAUTION]
+    return words

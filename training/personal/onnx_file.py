@@ -1,0 +1,71 @@
+"""A linear model as an ONNX file, written without the onnx package. The field numbers are those of onnx.proto."""
+
+import hashlib
+
+import numpy as np
+
+from edge.arrays import Floats
+from edge.model import BLANK_CHECKSUM, CHECKSUM_KEY, INPUT, OUTPUT, SPEC_KEY, VERSION_KEY, Model, with_checksum
+from edge.spec import FORMAT_VERSION, ModelSpec
+
+_IR_VERSION, _OPSET = 9, 18
+_FLOAT = 1
+
+
+def linear_model(weights: Floats, bias: Floats, spec: ModelSpec, name: str) -> Model:
+    """The model whose probabilities are the softmax of `features @ weights + bias`."""
+    graph = _message(
+        (1, _node("Gemm", (INPUT, "weights", "bias"), "scores")),
+        (1, _node("Softmax", ("scores",), OUTPUT)),
+        (2, "pilotload"),
+        (5, _constant("weights", weights)),
+        (5, _constant("bias", bias)),
+        (11, _rows_of(INPUT, len(weights))),
+        (12, _rows_of(OUTPUT, len(bias))),
+    )
+    metadata = {VERSION_KEY: str(FORMAT_VERSION), SPEC_KEY: spec.to_json(), CHECKSUM_KEY: BLANK_CHECKSUM}
+    blank = _message(
+        (1, _IR_VERSION),
+        (2, "pilotload"),
+        (6, spec.description),
+        (7, graph),
+        (8, _message((1, ""), (2, _OPSET))),
+        *((14, _message((1, key), (2, value))) for key, value in metadata.items()),
+    )
+    return Model(with_checksum(blank, BLANK_CHECKSUM, hashlib.sha256(blank).hexdigest()), name)
+
+
+def _node(operator: str, inputs: tuple[str, ...], output: str) -> bytes:
+    return _message(*((1, name) for name in inputs), (2, output), (4, operator))
+
+
+def _constant(name: str, values: Floats) -> bytes:
+    content = np.asarray(values, "<f4").tobytes()
+    return _message(*((1, size) for size in values.shape), (2, _FLOAT), (8, name), (9, content))
+
+
+def _rows_of(name: str, width: int) -> bytes:
+    """An input or output with any number of rows."""
+    shape = _message((1, b""), (1, _message((1, width))))
+    tensor = _message((1, _FLOAT), (2, shape))
+    return _message((1, name), (2, _message((1, tensor))))
+
+
+def _message(*fields: tuple[int, int | str | bytes]) -> bytes:
+    """Protobuf, from each field's number and value."""
+    parts = []
+    for number, value in fields:
+        if isinstance(value, int):
+            parts += [_varint(number << 3), _varint(value)]
+        else:
+            content = value.encode() if isinstance(value, str) else value
+            parts += [_varint(number << 3 | 2), _varint(len(content)), content]
+    return b"".join(parts)
+
+
+def _varint(value: int) -> bytes:
+    digits = bytearray()
+    while value > 0x7F:
+        digits.append(value & 0x7F | 0x80)
+        value >>= 7
+    return bytes([*digits, value])
