@@ -1,6 +1,5 @@
 """The page's entries for one flight: checked, recorded once at their true time, and shown as they stand."""
 
-import math
 import secrets
 import threading
 from collections.abc import Mapping
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
 MAX_NOTE_LENGTH = 500
 _SHOWN = 200
 _EARLY_SECONDS = 5.0
+_APART_SECONDS = 1e-5
 _KINDS = (START, END, MARK, NOTE, RATING)
 
 
@@ -25,6 +25,8 @@ class Entries:
 
     def __init__(self, session: "Session") -> None:
         self._session, self._lock = session, threading.Lock()
+        # Recording may wait for an outlet that is calling `note`, so it does not hold the lock that `note` takes.
+        self._adding = threading.Lock()
         self._events: dict[Event, None] = {}
         self._added: dict[str, Tap] = {}
         self._others: dict[str, Tap] = {}
@@ -37,7 +39,7 @@ class Entries:
         if not isinstance(body, Mapping):
             raise InputError("An entry is a JSON object, with an id and a kind.")
         identity = _identity(body, "id")
-        with self._lock:
+        with self._adding:
             if identity not in self._added:
                 tap = Tap(self._time(body.get("age_ms", 0)), self._label(body), identity)
                 if tap.kind not in (UNDO, CORRECT):
@@ -81,20 +83,19 @@ class Entries:
 
     def _record(self, t: float, label: str) -> None:
         self._session.mark_at(t, label)
-        self._events[Event(t, label)], self._resolved = None, None
+        self.note(Event(t, label))
 
     def _time(self, age_ms: Any) -> float:
-        """On a sample of its own, so that the order of entries survives every format."""
+        """Entries on one sample lie a little apart, in the order in which they came."""
         if isinstance(age_ms, bool) or not isinstance(age_ms, int | float) or not -1000 < age_ms < 1e12:
             raise InputError("An entry's age_ms is how many milliseconds ago it was tapped.")
         rate, t = self._session.source.rate, self._session.seconds - max(age_ms, 0) / 1000
         if t < -_EARLY_SECONDS:
             raise InputError(f"This was tapped {-t:.0f} s before the recording began. Note it for the debrief.")
-        taken = {round(tap.t * rate) for tap in self._added.values()}
-        sample = max(0, math.floor(t * rate + 0.5) - 1)
-        while sample in taken:
-            sample += 1
-        return float(sample / rate)
+        t, taken = float(max(0, round(t * rate) - 1) / rate), {tap.t for tap in self._added.values()}
+        while t in taken:
+            t += _APART_SECONDS
+        return t
 
     def _label(self, body: Mapping[str, Any]) -> str:
         kind = body.get("kind")

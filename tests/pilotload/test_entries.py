@@ -109,6 +109,14 @@ def test_doubles_slips_repeats_and_order_of_arrival_change_nothing(seed):
     assert (live["running"] and live["running"][1]) == running
 
 
+def test_entries_on_one_sample_keep_their_order(tmp_path):
+    page = Cockpit()
+    page.tap(10, "start", "turn", id="z")
+    page.tap(10, "start", "taxi", id="y")
+    page.tap(10, "undo", target="y", id="x")
+    assert spans(page.save(tmp_path / "a.xdf", 20)) == [("turn", 10, 20)]
+
+
 def test_an_id_is_recorded_once_and_a_typed_marker_can_be_undone():
     page = Cockpit()
     page.type(5, "start: taxi")
