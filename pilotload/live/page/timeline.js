@@ -34,7 +34,6 @@ export function drawTimeline({ timeline, seconds, layout, alert_levels }) {
     pen.fillRect(x(t) - 1, bottom, 2, 5);
     pen.fillText(minutes(t), Math.min(x(t), width - 20), bottom + 13);
   }
-  if (options.hidden) pen.fillText("The level is hidden", x(from + span / 2), y(0.5));
   pen.textAlign = "left";
 
   const starts = standing().entries.filter(({ kind, t }) => kind === "start" && t >= from).map(({ t, name }) => {
@@ -51,6 +50,7 @@ export function drawTimeline({ timeline, seconds, layout, alert_levels }) {
     pen.fillText(text, left, middle);
   };
   for (const { text, left, lane } of labels) write(text, left, (lane + 0.5) * LANE_HEIGHT);
+  if (options.hidden) write("The level is hidden", LEFT + 8, y(0.5));
   for (const [name, level] of Object.entries(options.hidden ? {} : alert_levels ?? {})) {
     if (level === null) continue;
     for (let left = LEFT; left < width - 8; left += 10) pen.fillRect(left, y(level) - 1, 6, 2);
