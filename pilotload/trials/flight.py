@@ -257,6 +257,8 @@ class Flight:
             found += [f"{self.avionics.name}: {warning}" for warning in self.avionics.warnings]
         if outside := len(self._on_sheet) - len(self._recorded(self._on_sheet)):
             found.append(f"Maneuvers of {self.sheet and self.sheet.name} that lie outside the recording: {outside}.")
+        if unread := ratings.unreadable(self._on_sheet):
+            found.append(f"Ratings of the sheet that are no numbers, and give no level: {', '.join(unread)}.")
         if self.avionics or self._read_sheet[0]:
             found += [
                 f"{file.name} has no clock stamps, so clock times are placed by its nominal rate. A board can miss "

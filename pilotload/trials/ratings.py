@@ -19,6 +19,7 @@ _AFTER_SECONDS, _INTO_NEXT_SECONDS = 60.0, 15.0
 # What a rating outside any maneuver speaks of.
 _BEFORE_SECONDS = 60.0
 _COLUMN = re.compile(r"(?:rating\W+)?(isa|bedford|rating)(?:\W+(?:rating|score))?\W*(?:1\W+\d+\W*)?")
+_NUMBER = re.compile(r"\+?\d{1,3}([.,]\d+)?([eE][+-]?\d{1,2})?")
 _RANGE = re.compile(rf"\s*({'|'.join(LEVELS)})\s*=\s*(\d{{1,3}})\s*(?:-\s*(\d{{1,3}})\s*)?")
 
 
@@ -39,8 +40,14 @@ def on_sheet(spans: Iterable[Span]) -> list[Rating]:
         Rating(span.end, found[1], float(cell.replace(",", ".")), span)
         for span in spans
         for column, cell in span.extra.items()
-        if (found := _COLUMN.fullmatch(column)) and re.fullmatch(r"\d{1,3}([.,]\d+)?", cell)
+        if (found := _COLUMN.fullmatch(column)) and _NUMBER.fullmatch(cell)
     ]
+
+
+def unreadable(spans: Iterable[Span]) -> list[str]:
+    """The cells of a sheet's ratings that hold a digit and yet no number, such as `3 or 4`."""
+    cells = [cell for span in spans for column, cell in span.extra.items() if _COLUMN.fullmatch(column)]
+    return [cell for cell in cells if re.search(r"\d", cell) and not _NUMBER.fullmatch(cell)]
 
 
 def _owner(t: float, spans: Sequence[Span]) -> Span | None:

@@ -166,11 +166,13 @@ def flown(tmp_path):
 def test_the_tablet_names_the_flight_and_corrects_its_clock(flown):
     assert identity_of(flown) == {"pilot": "P07", "name": "Circuits", "start": "2026-05-01T10:00:00+02:00"}
     assert (describe(flown)["pilot"], describe(flown)["flight"]) == ("P07", "Circuits")
-    (sheet := flown.with_name("sheet.csv")).write_text("maneuver,start,end,Bedford\nturn,10:03:00,10:04:00,7\n")
+    (sheet := flown.with_name("sheet.csv")).write_text(
+        "maneuver,start,end,Bedford\nturn,10:03:00,10:04:00,7.0E+00\ntaxi,10:04:10,10:04:20,3 or 4\n"
+    )
     flight = Flight.read([flown], sheet=sheet)
     assert flight.maneuvers[0][:2] == (180, 240)
     assert (240, "bedford", 7) in [rating[:3] for rating in flight.ratings]
-    assert "behind the tablet's" in flight.warnings[-1]
+    assert all(words in " ".join(flight.warnings) for words in ("behind the tablet's", "3 or 4"))
 
 
 def test_maneuvers_ratings_and_the_fitting_each_give_labels(flown):
