@@ -13,7 +13,7 @@ function row({ file, size, pilot, name, start, recording }) {
   const path = `flights/${encodeURIComponent(file)}`, date = new Date(typeof start === "number" ? 1000 * start : start ?? NaN);
   const when = !Number.isNaN(date.getTime()) && date.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   return make("div", { className: "item" },
-    make("div", {}, [pilot, name].filter(Boolean).join(" · ") || "Unnamed", make("p", { className: "quiet" }, [file, when, recording ? "● recording" : size].filter(Boolean).join(" · "))),
+    make("div", {}, [pilot, name].filter(Boolean).join(" · ") || "Unnamed", make("p", { className: "quiet" }, [file, when, recording ? "●\u00a0recording" : size].filter(Boolean).join(" · "))),
     make("a", { href: withToken(path), download: file }, "Download"),
     make("a", { href: withToken(`${path}/debrief`), target: "_blank" }, "Debrief"));
 }
@@ -22,7 +22,7 @@ async function list() {
   listedAt = performance.now();
   try {
     const { flights } = await request("flights", undefined, 5 * LIST_MS);
-    fill("flights", flights.map(({ bytes, ...flight }) => ({ ...flight, size: !flight.recording && `${(bytes / 1e6).toFixed(1)} MB` })), row);
+    fill("flights", flights.map(({ bytes, ...flight }) => ({ ...flight, size: !flight.recording && `${(bytes / 1e6).toFixed(1)}\u00a0MB` })), row);
   } catch (error) {
     if (error.status) showFailure(error.message);
   }
