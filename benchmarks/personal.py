@@ -1,19 +1,32 @@
-"""What adapting to one person gains, against the labelled minutes used. The tested signal always comes later."""
+"""What fitting to one person gains, and how often its verdict is wrong. The tested signal always comes later."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
-from benchmarks import common
-from edge.arrays import Ints
+from benchmarks import cockpit, common
+from edge.arrays import Floats, Ints
+from edge.model import Model
+from scripts import data_sets
 from training.fitting.fit import fit
-from training.personalise import adapted, earlier_and_later, tally_of, weights_of
+from training.personal import Fitting, Lesson, blank_model, fit_pilot
+from training.personal.adapting import adapted
+from training.personal.linear import weights_of
+from training.personalise import earlier_and_later, lessons_of, tally_of
 from training.recipe import load_recipe
 from training.scoring.evaluate import prepare
 from training.scoring.splits import make_split
 from training.study.windows import Windows
 from training.train import export
 
-RECIPE = load_recipe("default")
+SHUFFLES = 10
+ORDER = (0, 1, 1, 0, 1, 0, 0, 1, 0, 1, 1, 0)
+# The scale of the probabilities takes four more fits, and changes no level.
+RECIPE = replace(load_recipe("default"), honest_probabilities=False)
 
 
 def first_minutes(windows: Windows, rows: Ints, minutes: float) -> Ints:
@@ -22,6 +35,77 @@ def first_minutes(windows: Windows, rows: Ints, minutes: float) -> Ints:
     return np.concatenate(
         [rows[windows.clean[rows] & (windows.label[rows] == k)][:each] for k in np.unique(windows.label)]
     )
+
+
+def before_and_after(model: Model, person: Windows, trains: Sequence[Ints], test: Ints) -> list[float]:
+    """The accuracy of `model` as it is, and then fitted to each of `trains`."""
+    pooled = weights_of(model, person.features[trains[-1][person.clean[trains[-1]]]])
+    fits = [adapted(model.spec, pooled, lessons_of(person, train)) for train in trains]
+    return [tally_of(model.spec, linear, person, test).accuracy() for linear in (pooled, *fits)]
+
+
+def people_of(windows: Windows, name: str, models: Sequence[Model]) -> list[tuple[Model, Windows]]:
+    """Each person of a set, with the fold's model that has not seen them."""
+    blocks = windows.study.blocks
+    people = dict.fromkeys(block.person for block in blocks if block.row["set"] == name)
+    person_of = np.array([block.person for block in blocks])[windows.block]
+    return [
+        (models[place % len(models)], windows.taking(np.flatnonzero(person_of == person)))
+        for place, person in enumerate(people)
+    ]
+
+
+def _with_error(values: Floats) -> str:
+    return f"{values.mean():.3f} ± {stats.sem(values):.3f}"
+
+
+def third_trial_table(people: Sequence[tuple[Model, Windows]], blank: Model) -> str:
+    accuracies = []
+    for model, person in people:
+        third = np.array([block.row["trial"] == "3" for block in person.study.blocks])[person.block]
+        train, test = np.flatnonzero(~third), np.flatnonzero(third)
+        from_nothing = before_and_after(blank, person, [train], test)[1]
+        accuracies.append([*before_and_after(model, person, [train], test), from_nothing])
+    header = ("People", "Pooled model alone", "Fitted from the pooled model", "Fitted with no pooled model")
+    return common.table(header, [(len(people), *map(_with_error, np.transpose(accuracies)))])
+
+
+def shuffled(person: Windows, random: np.random.Generator) -> list[Lesson]:
+    lessons = lessons_of(person, np.arange(len(person.t)))
+    labels = random.permutation(np.arange(len(lessons)) % 2)
+    return [replace(lesson, label=label) for lesson, label in zip(lessons, labels, strict=True)]
+
+
+def rest_in_blocks(person: Windows, order: Sequence[int]) -> list[Lesson]:
+    """One unbroken rest, labelled as a fitting would be. Its blocks drift together, as shuffled ones do not."""
+    parts = np.array_split(np.flatnonzero(person.clean & (person.label == 0)), len(order))
+    parts = [part[person.spec.window_hops :] for part in parts]
+    return [Lesson(person.features[part], label, person.t[part]) for part, label in zip(parts, order, strict=True)]
+
+
+def verdict_table(sam40: Sequence[tuple[Model, Windows]], eegmat: Sequence[tuple[Model, Windows]], blank: Model) -> str:
+    random = np.random.default_rng(0)
+    cases = {
+        "`sam40`, true labels": [(model, lessons_of(own, np.arange(len(own.t)))) for model, own in sam40],
+        "`sam40`, blocks labelled at random": [
+            (model, shuffled(own, random)) for model, own in sam40 for _ in range(SHUFFLES)
+        ],
+        "`eegmat`, one rest cut into twelve blocks": [
+            (model, rest_in_blocks(own, order)) for model, own in eegmat for order in (ORDER, [1 - k for k in ORDER])
+        ],
+    }
+    rows = []
+    for name, own in cases.items():
+        pooled = [fit_pilot(model, lessons, "") for model, lessons in own]
+        alone = [fit_pilot(blank, lessons, "") for _, lessons in own]
+        adopted = np.mean([fitting.adopted for fitting in pooled])
+        rows.append((name, len(own), _beating_chance(pooled), f"{adopted:.1%}", _beating_chance(alone)))
+    header = ("Labels", "Fittings", "Better than chance", "Adopted", "Better than chance, with no pooled model")
+    return common.table(header, rows)
+
+
+def _beating_chance(fittings: Sequence[Fitting]) -> str:
+    return f"{np.mean([fitting.beats_chance for fitting in fittings]):.1%}"
 
 
 def rows_for(name: str, windows: Windows, later_part: str, minutes: tuple[float, ...]) -> list[tuple[object, ...]]:
@@ -39,9 +123,8 @@ def rows_for(name: str, windows: Windows, later_part: str, minutes: tuple[float,
             for part in (train, test)
         ):
             continue
-        weights, bias = weights_of(export(RECIPE, person, pooled, "", {}), person)
-        models = [pooled, *(adapted(pooled, weights, bias, person, first_minutes(person, train, m)) for m in minutes)]
-        accuracies.append([tally_of(model, person, test, RECIPE.smoothing_seconds).accuracy() for model in models])
+        model = export(RECIPE, person, pooled, "", {})
+        accuracies.append(before_and_after(model, person, [first_minutes(person, train, m) for m in minutes], test))
     table = np.array(accuracies)
     gains = table[:, 1:] - table[:, :1]
     return [
@@ -59,6 +142,12 @@ def rows_for(name: str, windows: Windows, later_part: str, minutes: tuple[float,
 
 def main() -> None:
     options = common.arguments(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        windows = prepare(data_sets.combined_study([options.data], Path(folder)), common.SIX, RECIPE, None)
+    models, blank = cockpit.held_out(RECIPE, windows, list(data_sets.CREDITS)), blank_model(common.SIX, 128)
+    sam40, resting = (people_of(windows, name, models) for name in ("sam40", "eegmat"))
+    common.publish("personal/sam40", third_trial_table(sam40, blank), options.write)
+    common.publish("personal/verdict", verdict_table(sam40, resting, blank), options.write)
     eegmat, graded = (
         prepare(options.data / "eegmat", common.SIX, RECIPE, None),
         prepare(options.data / "graded_dry", None, RECIPE, None),

@@ -61,8 +61,10 @@ def test_a_model_stays_unless_it_is_beaten_and_its_arrays_are_left_alone():
     first = fit_pilot(model, lessons, "a")
     assert first.adopted and first.before < 0.5 < 0.9 < first.accuracy
     assert not model.features.any() and first.model.spec.signal == model.spec.signal
-    logs = answers(first.model, lessons[1].features).mean(axis=0)
-    assert 0.8 < special.softmax(first.model.spec.sharpness * logs)[1] < 0.97
+    fresh = lessons_for(model, -np.sign(weights), seed=1)
+    logs = np.array([answers(first.model, lesson.features).mean(axis=0) for lesson in fresh])
+    sureness = special.softmax(first.model.spec.sharpness * logs, axis=1)[np.arange(12), ORDER]
+    assert sureness.mean() == pytest.approx(13 / 14, abs=0.05)
     again = fit_pilot(model, lessons, "a", first.model)
     assert again.beats_chance and not again.adopted and "that one stays" in again.words[-1]
 

@@ -1,8 +1,8 @@
 """Moving a linear model towards one pilot's labelled blocks.
 
-The change is a ridge regression on the blocks' means. It avoids the directions in which features wander within a
-block, and those in which they varied for the pooled model, between its people and under its disturbances. Neither
-depends on the labels, so fitting again with other labels is a solve with one row for each block.
+The change is a ridge regression of what the pooled model gets wrong. It is written over the blocks' means and the
+scatter within blocks. Neither depends on the labels, so fitting again with other labels is a solve with one row for
+each block.
 """
 
 from collections.abc import Sequence
@@ -17,9 +17,9 @@ from training.personal.linear import Linear
 # The log odds that a block's mean should give its own class.
 _AIM = 2.0
 # The pull towards the pooled weights, in seconds of labelled signal.
-_PULL_SECONDS = 400.0
-# How much the pooled model's variation counts, beside the pilot's own.
-_POOLED_SHARE = 1.0
+_PULL_SECONDS = 1600.0
+# The pooled pattern as a whole may grow, shrink or reverse, as it does from one person to the next.
+_GAIN_FREEDOM = 0.5
 # The threshold is nearly free: people differ most in that.
 _BIAS_FREEDOM = 100.0
 
@@ -47,7 +47,7 @@ class Adapter:
         self._centre = means.mean(axis=0)
         variance = np.diag(within) + means.var(axis=0) + 1e-9
         pull = _PULL_SECONDS / (self._sizes.sum() * spec.signal.hop_seconds)
-        penalty = within + pull * np.diag(variance) + _POOLED_SHARE * _pooled_variation(spec)
+        penalty = within + _penalty(pull * variance, pooled.weights)
         offsets = (means - self._centre) * [bool(feature.electrodes) for feature in spec.signal.features]
         self._directions = np.linalg.solve(penalty, offsets.T)
         self._likeness = offsets @ self._directions + _BIAS_FREEDOM
@@ -74,12 +74,11 @@ class Adapter:
         return np.asarray(np.linalg.solve(self._likeness + slack[:, :, None] * np.eye(len(self._sizes)), missing))
 
 
-def _pooled_variation(spec: ModelSpec) -> Floats | float:
-    """The shared factors of the pooled model's training windows, which its file keeps for repairs."""
-    if not spec.repair:
-        return 0.0
-    factors = np.array(spec.repair["loadings"]) * np.array(spec.repair["scale"])[:, None]
-    return np.asarray(factors @ factors.T)
+def _penalty(pulls: Floats, weights: Floats) -> Floats:
+    """Each feature's pull, eased along the pooled `weights`: the inverse of the prior's covariance, by Woodbury."""
+    pulled = pulls[:, None] * weights
+    inner = np.eye(weights.shape[1]) / _GAIN_FREEDOM + weights.T @ pulled
+    return np.asarray(np.diag(pulls) - pulled @ np.linalg.solve(inner, pulled.T))
 
 
 def adapted(spec: ModelSpec, pooled: Linear, lessons: Sequence[Lesson]) -> Linear:

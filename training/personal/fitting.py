@@ -15,7 +15,7 @@ from training.personal.linear import answers, weights_of
 from training.personal.onnx_file import linear_model
 
 # With fewer, too few orders of the labels exist for the true one to stand out.
-LEAST_BLOCKS, _LEAST_OF_A_LEVEL = 8, 3
+LEAST_BLOCKS, _LEAST_OF_A_LEVEL = 8, 2
 _MOST_BLOCKS = 48
 _LEAST_SECONDS = 5.0
 CHANCE_LIMIT = 0.05

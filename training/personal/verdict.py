@@ -12,7 +12,7 @@ from training.personal.adapting import Adapter, Lesson
 from training.personal.linear import Linear
 
 _MOST_DRAWS = 2000
-_SHARPNESSES = np.geomspace(0.1, 4, 100)
+_SHARPNESSES = np.geomspace(0.1, 20, 150)
 # The smoother's limit on how sure one window can be.
 _SUREST = math.log(1e4)
 
