@@ -24,6 +24,7 @@ from training.study.windows import Windows
 from training.train import export
 
 SHUFFLES = 10
+_LEAST_REST_WINDOWS = 360
 ORDER = (0, 1, 1, 0, 1, 0, 0, 1, 0, 1, 1, 0)
 # The scale of the probabilities takes four more fits, and changes no level.
 RECIPE = replace(load_recipe("default"), honest_probabilities=False)
@@ -85,6 +86,7 @@ def rest_in_blocks(person: Windows, order: Sequence[int]) -> list[Lesson]:
 
 def verdict_table(sam40: Sequence[tuple[Model, Windows]], eegmat: Sequence[tuple[Model, Windows]], blank: Model) -> str:
     random = np.random.default_rng(0)
+    eegmat = [(model, own) for model, own in eegmat if np.sum(own.clean & (own.label == 0)) >= _LEAST_REST_WINDOWS]
     cases = {
         "`sam40`, true labels": [(model, lessons_of(own, np.arange(len(own.t)))) for model, own in sam40],
         "`sam40`, blocks labelled at random": [
