@@ -1,5 +1,6 @@
 """Paced runs through the emulator and BrainFlow, with recording on; then ten minutes with every output and the page.
 
+A last run does a shortened fitting while it downloads a flight over and over (benchmarks/tablet.py).
 LSL is kept to this machine. It needs Chromium.
 """
 
@@ -16,7 +17,7 @@ from typing import Any
 
 from playwright.sync_api import sync_playwright
 
-from benchmarks import common
+from benchmarks import common, tablet
 from benchmarks.browser import QUIET
 from benchmarks.common import LOOPBACK_LSL
 from firmware_bridge import liblsl
@@ -91,6 +92,7 @@ def main() -> None:
         rows.append(row("`--direct`", 60, Rig(model, folder, ["--direct"]).measure(60)))
         with consumers(folder) as flags:
             rows.append(row("BrainFlow, every output, page open", 600, Rig(model, folder, flags).measure(600)))
+        rows.append(row("BrainFlow, fitting and downloading", tablet.SECONDS, tablet.measure(model, folder)))
     header = ("Run", "Seconds", "p50 ms", "p99 ms", "Worst ms", "Missed", "CPU", "Peak MB", "Warm start, s")
     common.publish("live", common.table(header, rows), options.write)
 

@@ -88,7 +88,7 @@ class Monitor:
         )
         self._repair = Repair(self._spec, spec.repair) if spec.repair else None
         self._ranks = np.linspace(0, 1, len(self.classes)).tolist()
-        self._untaught = getattr(spec, "untaught", False)
+        self._untaught = spec.untaught
 
     def change_model(self, model: Model, t: float) -> None:
         """Go on with another model from the next sample, which is at `t` seconds, and keep the calibration.

@@ -114,7 +114,6 @@ class Session:
         if label in (RECALIBRATE, MEASURE_IMPEDANCE) or models.parse(label):
             self.mark(label)
             return
-        t = min(max(t, 0.0), self.seconds)
         if recorder := self.recorder:
             recorder.add_marker(t, label)
         self._publish(Event(t, label))

@@ -40,6 +40,7 @@ def run(
     listen: live.Listen = None,
     token: live.Token = None,
     maneuvers: live.Maneuvers = None,
+    fitting_seconds: Annotated[float | None, Option(help="The length of the page's fitting. Default: 360.")] = None,
     serial: live.Serial = None,
     baud: live.Baud = None,
     udp: live.Udp = None,

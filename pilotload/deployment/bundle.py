@@ -17,6 +17,7 @@ from firmware_bridge.outlets.udp_outlet import host_and_port
 from pilotload.deployment import wheels
 from pilotload.deployment.installer.hotspot import Hotspot
 from pilotload.live import sources
+from pilotload.live.first_model import model_for
 from pilotload.live.flight import alert_rules
 from pilotload.live.maneuvers import read_maneuvers
 from pilotload.live.server import token_for
@@ -45,7 +46,7 @@ def for_the_pi(settings: Settings) -> Settings:
     """Unattended: it waits for the headset, always records, and keeps its calibration through a crash."""
     return replace(
         settings,
-        model="model.onnx" if settings.model else None,
+        model="model.onnx" if settings.model or settings.serve else None,
         port=_port(settings),
         wait=True,
         duration=None,
@@ -62,18 +63,23 @@ def for_the_pi(settings: Settings) -> Settings:
 
 def write_files(settings: Settings, folder: Path) -> Settings:
     """All but the wheels. Whatever would stop the run on the Pi, and can be known here, is refused now."""
-    if settings.file or not settings.model:
-        raise InputError("A bundle needs a model and a headset, as in --model cyton --board cyton. Give both.")
+    if settings.file or not (settings.model or (settings.serve and settings.board)):
+        raise InputError(
+            "A bundle needs a model and a headset, as in --model cyton --board cyton. Give both, "
+            "or a board and --serve to fit a model on the page."
+        )
     sources.check_one_source(settings)
     alert_rules(settings)
     if settings.udp:
         host_and_port(settings.udp, "--udp")
-    model, there = load_model(settings.model), for_the_pi(settings)
+    model, there = load_model(settings.model) if settings.model else None, for_the_pi(settings)
     if settings.board:
         headset = sources.find_headset(there)
+        model = model or model_for(headset.channels, headset.rate)
         monitor_for(model, headset, {}, settings.baseline, limits=settings.limits)
         if warning := reference_warning(model, headset.name, headset.reference):
             log.warning("%s", warning)
+    assert model
     (folder / "model.onnx").write_bytes(model.content)
     (folder / "pilotload.toml").write_bytes((_HEADING + there.to_toml()).encode())
     if settings.maneuvers:
@@ -88,7 +94,7 @@ def write_files(settings: Settings, folder: Path) -> Settings:
 
 def copy_installer(folder: Path) -> None:
     here = Path(__file__).parent
-    for name in ("install.sh", "pilotload.service", "99-pilotload.rules", "back-off.sh"):
+    for name in ("install.sh", "pilotload.service", "99-pilotload.rules", "50-pilotload-power.rules", "back-off.sh"):
         shutil.copyfile(here / name, folder / name)
     (folder / "install.sh").chmod(0o755)
     shutil.copytree(here / "installer", folder / "installer", ignore=shutil.ignore_patterns("__pycache__"))

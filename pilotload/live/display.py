@@ -14,6 +14,7 @@ from edge.live.worker import Worker
 from pilotload.live import problems
 
 _BAR_WIDTH = 20
+_BOOKKEEPING = ("entry: ", "fitting: answers ")
 _CLEAR_LINE = "\r\x1b[2K"
 _RED, _GREEN, _YELLOW, _MAGENTA = 31, 32, 33, 35
 
@@ -73,7 +74,8 @@ class Changes:
 
     def send(self, message: Message) -> None:
         if not isinstance(message, Estimate):
-            write(sys.stdout, f"{message.t:9.2f} s  marker {message.label!r}\n")
+            if not message.label.startswith(_BOOKKEEPING):
+                write(sys.stdout, f"{message.t:9.2f} s  marker {message.label!r}\n")
             return
         request = "take a new baseline" if message.baseline_fits is False else ""
         now = _joined(message.level or message.state, _faults(message), request)
@@ -91,7 +93,8 @@ class Gauge:
 
     def send(self, message: Message) -> None:
         if not isinstance(message, Estimate):
-            write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
+            if not message.label.startswith(_BOOKKEEPING):
+                write(sys.stdout, f"{_CLEAR_LINE}{message.t:7.1f} s  marker {message.label!r}\n")
         elif message.state == OK:
             assert message.index is not None
             repaired = f"{_bad_electrodes(message)}: reconstructed" if message.reconstructed else ""

@@ -16,20 +16,24 @@ from edge.calibration import is_calibration
 from edge.errors import InputError
 from edge.live.alerts import AlertRules
 from edge.live.chunk import Source
+from edge.live.leg import Leg
 from edge.live.session import Session
 from edge.model import Model
 from edge.monitor import Monitor
 from edge.recordings import Recording
 from edge.recordings.player import Player
 from edge.recordings.recorder import Recorder, destination
-from edge.recordings.unattended import UnattendedRecorder
+from edge.recordings.unattended import UnattendedRecorder, next_free
 from firmware_bridge.headsets.watchdog import Watchdog
 from firmware_bridge.outlets import systemd
 from pilotload import __version__, hardware
 from pilotload.live import controls, display, keeping, problems, scheduling, sources
+from pilotload.live.first_model import model_for
 from pilotload.live.outputs import open_outputs
 from pilotload.live.settings import Settings
 from pilotload.live.summary import summarise
+from pilotload.live.tablet import restart
+from pilotload.live.tablet.flights import Flights
 from pilotload.starters import MONTAGES, load_model, starter_hint
 from pilotload.trials import replay
 from pilotload.trials.flight import Choices, Flight
@@ -41,16 +45,16 @@ log = logging.getLogger("pilotload")
 
 
 def fly(settings: Settings, *, needs_model: bool) -> None:
-    if needs_model and not settings.model:
-        problem = f"No model is given. Add --model with a file, or a starter: {', '.join(MONTAGES)}."
-        raise InputError(f"{problem} {starter_hint(_wiring(settings))}".strip())
+    if needs_model and not (settings.model or settings.serve or settings.file):
+        raise _no_model(settings)
     scheduling.apply(settings.priority, settings.core)
     problems.forget()
     with ExitStack() as cleanup:
         queued = display.QueuedLog()
         log.handlers = [queued]
         cleanup.callback(queued.finish)
-        session = build(settings, load_model(settings.model) if settings.model and needs_model else None, cleanup)
+        model = load_model(settings.model) if settings.model and needs_model else None
+        session = build(settings, model, cleanup, needs_model=needs_model)
         controls.attach(session)
         display.attach(session, settings.as_json)
         systemd.attach(session)
@@ -60,13 +64,19 @@ def fly(settings: Settings, *, needs_model: bool) -> None:
         session.taps.append(lambda _: session.stop() if silent_too_long() else None)
         session.run(settings.duration)
         summarise(session)
-        if settings.as_json and not session.monitor:
+        if settings.as_json and not needs_model:
             display.write(sys.stdout, json.dumps(session.status()) + "\n")
     keeping.keep_for_restart(settings, None)
+    restart.keep(settings, None)
     if silent_too_long():
         sys.exit(3)
-    if session.recorder and session.recorder.dropped:
+    if "recording" in session.dropped():
         sys.exit(1)
+
+
+def _no_model(settings: Settings) -> InputError:
+    problem = f"No model is given. Add --model with a file, or a starter: {', '.join(MONTAGES)}."
+    return InputError(f"{problem} {starter_hint(_wiring(settings)) or 'Or add --serve, and fit one on the page.'}")
 
 
 def _unattended(settings: Settings) -> bool:
@@ -96,19 +106,25 @@ def alert_rules(settings: Settings) -> AlertRules:
     return AlertRules(**{name: value for name, value in given.items() if value is not None})
 
 
-def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Session:
+def build(settings: Settings, model: Model | None, cleanup: ExitStack, *, needs_model: bool = False) -> Session:
     """Whatever can be refused is refused before the headset is touched or a file is made."""
     sources.check_one_source(settings)
     keeping.check_destinations(settings)
     rules = alert_rules(settings)
     if settings.record and not _unattended(settings):
         destination(settings.record)
-    outputs = open_outputs(settings, model, cleanup)
+    choosing = needs_model and not model  # Then the outputs must wait, since they name the model's classes.
+    flights: Flights
+    outputs = [] if choosing else open_outputs(settings, model, cleanup, lambda: flights)
     source: Source
     monitor: Monitor | None = None
     followed: dict[str, Any] = {}
     if settings.file:
         recording = sources.read_file(settings)
+        if choosing and not (model := replay.first_model(recording)):
+            if not settings.serve:
+                raise _no_model(settings)
+            model = model_for(recording.channels, recording.rate)
         if model:
             playback = _playback(settings, Piece(settings.file, recording), model)
             source, monitor, followed = playback.source, playback.monitor, playback.header
@@ -118,29 +134,50 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack) -> Sessio
     else:
         with systemd.waiting():  # An LSL stream's electrodes are not known until it appears.
             headset = sources.find_headset(settings)
+        if choosing:
+            model = model_for(headset.channels, headset.rate)
         recording, monitor = None, _monitor(model, headset, settings)
         reference = headset.reference
         if model:
             timing.calibrated(model)  # Compile or load every kernel now, and not when a sample first needs it.
         source = Watchdog(headset, wait=settings.wait)
     cleanup.callback(source.close)
+    if choosing:
+        outputs = open_outputs(settings, model, cleanup, lambda: flights)
     if model and (warning := reference_warning(model, source.name, reference)):
         log.warning("%s", warning)
     limits = limits_for(recording.header if recording else {}, settings.limits)
-    recorder: Recorder | UnattendedRecorder | None = None
-    if settings.record:
-        header = _header(settings, monitor, recording) | followed | {"limits": limits, "reference": reference}
-        if _unattended(settings):
-            recorder = UnattendedRecorder(settings.record, source, header, monitor)
-        else:
-            recorder = Recorder(settings.record, source, header)
+    about = {"limits": limits, "reference": reference}
+    recorder = _recorder(settings, source, monitor, _header(settings, monitor, recording) | followed | about)
     session = Session(source, monitor, recorder, rules, limits)
+
+    def new_leg() -> Leg:
+        fresh = monitor_for(model, source, {}, settings.baseline, limits=limits) if model else None
+        return Leg(fresh, _recorder(settings, source, fresh, _header(settings, fresh, None) | about, later=True))
+
+    if settings.serve:
+        flights = Flights(session, settings, new_leg)
     for output in outputs:
         output.attach(session)
     keeper = keeping.Keeper(settings)
     session.on_calibration = keeper.offer
     cleanup.callback(keeper.close)
     return session
+
+
+def _recorder(
+    settings: Settings, source: Source, monitor: Monitor | None, header: dict[str, Any], *, later: bool = False
+) -> Recorder | UnattendedRecorder | None:
+    if not settings.record:
+        return None
+    recorder: Recorder | UnattendedRecorder
+    if _unattended(settings):
+        recorder = UnattendedRecorder(settings.record, source, header, monitor)
+    else:
+        recorder = Recorder(next_free(settings.record) if later else settings.record, source, header)
+    if monitor and monitor.model.spec.untaught:  # No file holds a blank model, and a replay begins with it.
+        recorder.add_model(0.0, monitor.model.name, monitor.model.content)
+    return recorder
 
 
 def _monitor(model: Model | None, source: Any, settings: Settings) -> Monitor | None:

@@ -4,13 +4,16 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from edge.errors import InputError
 from edge.live.session import Session
 from edge.model import Model
 from pilotload.live import problems
 from pilotload.live.settings import Settings
+
+if TYPE_CHECKING:
+    from pilotload.live.tablet.flights import Flights
 
 RETRY_SECONDS = 2.0
 
@@ -69,7 +72,9 @@ def _maneuvers(settings: Settings) -> list[str]:
         return read_maneuvers(None)
 
 
-def open_outputs(settings: Settings, model: Model | None, cleanup: ExitStack) -> list[Output]:
+def open_outputs(
+    settings: Settings, model: Model | None, cleanup: ExitStack, flights: "Callable[[], Flights] | None" = None
+) -> list[Output]:
     outputs: list[Output] = []
 
     def add(name: str, opening: Callable[[], Output]) -> None:
@@ -96,5 +101,5 @@ def open_outputs(settings: Settings, model: Model | None, cleanup: ExitStack) ->
     if settings.serve:
         from pilotload.live.server import Server
 
-        add("page", partial(Server, settings.listen, settings.token, _maneuvers(settings)))
+        add("page", partial(Server, settings.listen, settings.token, _maneuvers(settings), flights))
     return outputs

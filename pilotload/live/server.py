@@ -17,16 +17,18 @@ from urllib.parse import quote
 from aiohttp import web
 
 from edge.errors import InputError
+from edge.live.leg import Leg
 from edge.live.session import Session
 from firmware_bridge.outlets.udp_outlet import host_and_port
+from pilotload.live.settings import Settings
+from pilotload.live.tablet.flights import Flights
+from pilotload.live.tablet.routes import Routes
 from pilotload.live.view import View
 
 _PAGE = Path(__file__).with_name("page")
-_FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-}
+_KINDS = {".css": "text/css", ".js": "text/javascript"}
+_CODE = {f"/{path.name}": (path.name, _KINDS[path.suffix]) for path in _PAGE.iterdir() if path.suffix in _KINDS}
+_FILES = {"/": ("index.html", "text/html")} | _CODE
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "Cache-Control": "no-store",
@@ -57,8 +59,17 @@ def _writes_to_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
 class Server:
-    def __init__(self, listen: str, token: str | None, maneuvers: list[str]) -> None:
+    def __init__(
+        self, listen: str, token: str | None, maneuvers: list[str], flights: Callable[[], Flights] | None = None
+    ) -> None:
+        """`flights` is called once there is a session."""
+        self._flights_of_run = flights
         host, port = host_and_port(listen, "--listen")
         self._token, self._maneuvers = token_for(host, token), maneuvers
         self._token_is_new = not token
@@ -74,7 +85,8 @@ class Server:
         self._thread: threading.Thread | None = None
 
     def attach(self, session: Session) -> None:
-        self._session, self._view = session, View(session, self._maneuvers)
+        self._flights = self._flights_of_run() if self._flights_of_run else Flights(session, Settings(), Leg)
+        self._session, self._view, self._routes = session, View(self._flights, self._maneuvers), Routes(self._flights)
         self._thread = threading.Thread(target=asyncio.run, args=(self._serve(),), name="page", daemon=True)
         self._thread.start()
         log.info("The live page is at %s", self.announcement())
@@ -92,15 +104,18 @@ class Server:
         if self._thread:
             self._thread.join(2.0)
             self._view.close()
+            self._routes.close()
         self._socket.close()
 
     async def _serve(self) -> None:
-        app = web.Application(middlewares=[self._guard], client_max_size=4096)
+        app = web.Application(middlewares=[self._guard], client_max_size=2**16)
+        app.on_response_prepare.append(_add_headers)
         app.add_routes(
             [
                 *(web.get(path, self._file) for path in _FILES),
                 web.get("/state", self._state),
                 web.post("/marker", self._marker),
+                *self._routes.table(),
             ]
         )
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
@@ -122,7 +137,7 @@ class Server:
             raise web.HTTPForbidden(
                 text="Open this page by its loopback address."
             )  # Another site's name, rebound to us.
-        if self._token and request.path not in ("/page.css", "/page.js"):
+        if self._token and request.path not in _CODE:
             given = request.headers.get("Authorization", "").removeprefix("Bearer ") or request.query.get("token", "")
             if not hmac.compare_digest(given.encode(errors="replace"), self._token.encode()):
                 raise web.HTTPUnauthorized(text="Open the address that pilotload printed, with its ?token=.")
@@ -131,18 +146,15 @@ class Server:
             own = f"{request.scheme}://{request.host}"
             if request.content_type != "application/json" or request.headers.get("Origin", own) != own:
                 raise web.HTTPForbidden(text="Only this page may post.")
-        response = await handler(request)
-        response.headers.update(_HEADERS)
-        return response
+        return await handler(request)
 
     async def _file(self, request: web.Request) -> web.Response:
         name, kind = _FILES[request.path]
         return web.Response(body=(_PAGE / name).read_bytes(), content_type=kind, charset="utf-8")
 
     async def _state(self, _: web.Request) -> web.Response:
-        return web.Response(
-            text=json.dumps(self._view.snapshot(), separators=(",", ":")), content_type="application/json"
-        )
+        state = self._view.snapshot() | {"can_power_off": self._routes.power.available}
+        return web.Response(text=json.dumps(state, separators=(",", ":")), content_type="application/json")
 
     async def _marker(self, request: web.Request) -> web.Response:
         try:
@@ -151,5 +163,7 @@ class Server:
             label = None
         if not isinstance(label, str) or not 0 < len(label.strip()) <= _LONGEST_LABEL or not label.isprintable():
             raise web.HTTPBadRequest(text=f'Send {{"label": "..."}} with 1 to {_LONGEST_LABEL} printable characters.')
+        if self._flights.ended:
+            raise web.HTTPConflict(text="The flight has ended. Start another first.")
         self._session.mark(label.strip())
         return web.json_response({"t": self._session.seconds})

@@ -50,6 +50,7 @@ class Settings:
     listen: str = "127.0.0.1:8080"
     token: str | None = None
     maneuvers: Path | None = None
+    fitting_seconds: float | None = None
     serial: str | None = None
     baud: int = 115_200
     udp: str | None = None
@@ -83,6 +84,8 @@ class Settings:
             )
         if self.end_after_silence is not None and not self.end_after_silence > 0:
             raise InputError("--end-after-silence needs a number of seconds above 0. Correct it.")
+        if self.fitting_seconds is not None and not 8 <= self.fitting_seconds <= 1200:
+            raise InputError("--fitting-seconds needs a number from 8 to 1200; 360 is usual. Correct it.")
         if self.token is not None and not (len(self.token) >= 8 and self.token.isascii() and self.token.isprintable()):
             raise InputError("The token needs 8 or more ASCII characters. Give a longer one, or none for a random one.")
         for option in self.board_options:

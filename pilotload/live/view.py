@@ -1,6 +1,7 @@
 """What the live page shows, kept up to date off the acquisition thread."""
 
 import contextlib
+import math
 import threading
 import time
 from collections import deque
@@ -9,30 +10,39 @@ from typing import Any
 
 import numpy as np
 
+from edge.arrays import Floats
 from edge.estimate import Estimate
+from edge.live import impedance
 from edge.live.chunk import Chunk
 from edge.live.scope import Scope
-from edge.live.session import Message, Session
+from edge.live.session import Message
 from edge.live.worker import Worker
 from pilotload import scalp
 from pilotload.live import problems
+from pilotload.live.tablet import signals
+from pilotload.live.tablet.flights import Flights
 
 TIMELINE_SECONDS = 600
 _TRACE_HOPS = 20
+_SPECTRUM_EVERY_SECONDS = 0.5
 _LARGEST_MICROVOLTS = 999
 
 
 class View:
-    def __init__(self, session: Session, maneuvers: list[str]) -> None:
+    def __init__(self, flights: Flights, maneuvers: list[str]) -> None:
+        session, self._flights, self._leg = flights.session, flights, flights.session.leg
         self._session, self._maneuvers = session, maneuvers
         limits = asdict(session.monitor.model.spec.signal.limits) if session.monitor else {}
         self._scope = Scope(session.source.rate, session.source.channels, limits=limits | session.limits)
         self._lock = threading.Lock()
         self._traces: deque[Any] = deque(maxlen=_TRACE_HOPS)
         self._timeline: deque[tuple[float, float | None]] = deque(maxlen=TIMELINE_SECONDS)
-        self._events: deque[tuple[float, str]] = deque(maxlen=200)
-        self._running: tuple[float, str] | None = None
-        self._flown: set[str] = set()
+        self._raw: deque[Floats] = deque()
+        self._raw_samples, self._raw_wanted = 0, round(signals.SPECTRUM_SECONDS * session.source.rate)
+        self._last_spectrum: dict[str, Any] | None = None
+        self._spectrum_at = -math.inf
+        self._kohms: dict[str, float] = {}
+        self._baseline_at: float | None = None
         self._estimate: Estimate | None = None
         self._advanced = time.monotonic()
         self._tracer = Worker("page's traces", self._trace, 256)
@@ -46,30 +56,66 @@ class View:
         blocks = self._scope.push(chunk)
         with self._lock:
             self._traces.extend(block.clip(-_LARGEST_MICROVOLTS, _LARGEST_MICROVOLTS).astype(int) for block in blocks)
+            self._raw.append(chunk.data)
+            self._raw_samples += len(chunk)
+            while self._raw_samples - self._raw[0].shape[1] >= self._raw_wanted:
+                self._raw_samples -= self._raw.popleft().shape[1]
             if not (self._session.monitor and self._estimate):
                 self._advanced = time.monotonic()
 
     def _note(self, message: Message) -> None:
         with self._lock:
+            self._follow_flight()
             if isinstance(message, Estimate):
+                if not self._leg.monitor:  # The last of a flight that has just ended.
+                    return
+                if message.calibration == 1:
+                    self._baseline_at = message.t
                 self._estimate, self._advanced = message, time.monotonic()
                 if message.t % 1 == 0:
                     self._timeline.append((message.t, message.index and round(message.index, 3)))
                 return
-            self._events.append((message.t, message.label))
-            edge, _, name = message.label.partition(": ")
-            if edge == "start":
-                self._running = message.t, name
-                self._flown.add(name)
-            elif edge == "end":
-                self._running = None
+        if kohms := impedance.parse(message.label):
+            self._kohms = kohms
+        if not self._flights.ended:
+            self._flights.entries.note(message)
+
+    def _follow_flight(self) -> None:
+        """Nothing of one flight is shown in the next."""
+        if self._leg is not self._session.leg:
+            self._leg, self._estimate, self._baseline_at = self._session.leg, None, None
+            if self._leg.monitor or self._leg.recorder:
+                self._timeline.clear()
+                self._kohms = {}
+
+    def _baseline(self) -> dict[str, Any]:
+        monitor, estimate = self._session.monitor, self._estimate
+        if not monitor or monitor.model.spec.signal.calibration == "none":
+            return {"wanted": False, "seconds": 0, "progress": None, "taken_at": None}
+        return {
+            "wanted": not monitor.calibration or bool(estimate and estimate.baseline_fits is False),
+            "seconds": monitor.baseline_seconds if math.isfinite(monitor.baseline_seconds) else 0,
+            "progress": None if monitor.calibration else (estimate and estimate.calibration) or 0.0,
+            "taken_at": self._baseline_at,
+        }
+
+    def _spectrum(self) -> dict[str, Any] | None:
+        """Worked out only for a page that asks, and shared by those that ask together."""
+        if time.monotonic() - self._spectrum_at >= _SPECTRUM_EVERY_SECONDS:
+            with self._lock:
+                raw, lines_hz = list(self._raw), self._estimate.lines_hz if self._estimate else ()
+            if raw:
+                latest = np.hstack(raw)[:, -self._raw_wanted :]
+                self._last_spectrum = signals.spectrum_of(latest, self._session.source.rate, lines_hz)
+                self._spectrum_at = time.monotonic()
+        return self._last_spectrum
 
     def _quality(self) -> dict[str, str]:
         """The monitor also judges against the baseline, so its word stands where it finds a fault."""
         quality, monitor = self._scope.quality(), self._session.monitor
         if monitor and self._estimate:
-            for row, word in zip(monitor.rows, self._estimate.quality.values(), strict=True):
-                if word != "good":
+            for row, name in zip(monitor.rows, monitor.model.spec.signal.channels, strict=False):
+                if (word := self._estimate.quality.get(name, "good")) != "good":
                     quality[self._session.source.channels[row]] = word
         return quality
 
@@ -88,19 +134,24 @@ class View:
     def snapshot(self) -> dict[str, Any]:
         """Whole each time, so that a page which reconnects has nothing to catch up on."""
         status = self._session.status()
-        if self._session.recorder:
+        if (recorder := self._session.recorder) and status["recording"]:
             with contextlib.suppress(OSError):
-                status["recording"]["hours_left"] = self._session.recorder.hours_left()
+                status["recording"]["hours_left"] = recorder.hours_left()
+        entries, rules = self._flights.entries, self._session.rules
+        status |= self._flights.snapshot() | entries.snapshot() | {"spectrum": self._spectrum()}
         with self._lock:
+            self._follow_flight()
+            quality = self._quality()
             return status | {
                 "layout": self.layout(),
                 "problems": problems.standing(),
                 "age": time.monotonic() - self._advanced,
                 "estimate": self._estimate and self._estimate.to_dict(),
-                "quality": self._quality(),
+                "quality": quality,
                 "traces": np.vstack(self._traces).T.tolist() if self._traces else [],
                 "timeline": list(self._timeline),
-                "events": list(self._events),
-                "running": self._running,
-                "flown": sorted(self._flown),
+                "events": entries.events(),
+                "contact": signals.contact_of(quality, self._kohms, getattr(self._session.source, "headset", None)),
+                "baseline": self._baseline(),
+                "alert_levels": {"overload": rules.overload_index, "underload": rules.underload_index},
             }

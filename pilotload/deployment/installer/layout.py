@@ -10,6 +10,7 @@ _PUBLIC = {
     "etc/pilotload": "etc",
     UNIT: "system/pilotload.service",
     "etc/udev/rules.d/99-pilotload.rules": "system/99-pilotload.rules",
+    "etc/polkit-1/rules.d/50-pilotload-power.rules": "system/50-pilotload-power.rules",
 }
 
 

@@ -17,7 +17,7 @@ from . import InstallError, additions, disk, hotspot, libraries, settings, syste
 from .hotspot import Hotspot
 from .layout import Layout
 
-SYSTEM_FILES = ("pilotload.service", "99-pilotload.rules", "back-off.sh")
+SYSTEM_FILES = ("pilotload.service", "99-pilotload.rules", "50-pilotload-power.rules", "back-off.sh")
 
 
 class Contents(NamedTuple):
