@@ -3,19 +3,19 @@
 import http.client
 import json
 import re
-import shutil
 import signal
 import socket
 import subprocess
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import pilotload
-from benchmarks.browser import QUIET
+from pilotload.live.maneuvers import DEFAULT
 from pilotload.live.server import token_for
 from pilotload.trials.markers import marked_maneuvers
+from tests.browsing import flown_for, phone, tap
 from tests.support import COMMAND, eeg, write_edf
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -23,11 +23,7 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 
 @pytest.fixture
 def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
-        pytest.skip("needs Chromium on the PATH")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
-        yield browser.new_page(viewport={"width": 390, "height": 844})
+    yield from phone()
 
 
 @contextmanager
@@ -50,10 +46,12 @@ def test_buttons_reach_the_recording_and_become_labels(page, tmp_path):
     with serving(tmp_path, "--token", "long enough") as (_, url):
         assert "token" not in url
         page.goto(f"{url}?token=long%20enough")
+        tap(page, "Skip to the flight")
         expect(page.locator("#level")).to_have_text(re.compile("low|high"))
         for name in ("steep turn", HOSTILE):
             page.get_by_role("button", name=name, exact=True).click()
             expect(page.locator("#end")).to_contain_text(f"End {name}")
+            flown_for(page, 3)
         page.locator("#end").click()
         expect(page.locator("#end")).to_be_disabled()
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
@@ -74,6 +72,7 @@ def test_the_page_asks_for_a_baseline_and_gives_the_engine_lines(page, tmp_path)
     with serving(tmp_path) as (_, url):
         page.route("**/state", with_flag)
         page.goto(url)
+        tap(page, "Skip to the flight")
         expect(page.locator("#level")).to_have_text(re.compile(r"(low|high)\?"))
         expect(page.locator("#baseline")).to_contain_text("TAKE A NEW BASELINE")
         expect(page.locator("#engine")).to_have_text("Engine lines: 19.5, 40.0 Hz")
@@ -86,6 +85,7 @@ def test_stale_data_is_shown_as_such_and_the_page_reconnects(page, tmp_path):
     stale, level = page.locator("#stale"), page.locator("#level")
     with serving(tmp_path) as (run, url):
         page.goto(url)
+        tap(page, "Skip to the flight")
         expect(stale).to_be_hidden()
         run.send_signal(signal.SIGSTOP)  # The connection stays open, as when Wi-Fi fades.
         expect(stale).to_contain_text("STALE")
@@ -94,10 +94,63 @@ def test_stale_data_is_shown_as_such_and_the_page_reconnects(page, tmp_path):
     expect(stale).to_contain_text("STALE")
     expect(level).to_have_text("no data")
     page.get_by_role("button", name="steep turn").click()
-    expect(page.locator("#failed")).to_contain_text("NOT SAVED")
+    expect(page.locator("#waiting")).to_contain_text("WAITING: 1 tap")
     with serving(tmp_path, port=url.split(":")[2].strip("/")):
         expect(stale).to_be_hidden()
         expect(page.locator("#status")).to_contain_text("flight-0002.xdf")
+        # The tap belongs to the flight before the restart, so it must not label this one.
+        expect(page.locator("#waiting")).to_be_hidden()
+        expect(page.locator("#end")).to_be_disabled()
+    if not any("steep turn" in event.label for event in pilotload.read(tmp_path / "flight-0001.xdf").events):
+        expect(page.locator("#refused")).to_contain_text("NOT SAVED: start: steep turn")
+
+
+def test_the_flight_fits_a_phone_and_a_hidden_level_shows_nowhere(page, tmp_path):
+    with serving(tmp_path) as (_, url):
+        page.goto(url)
+        tap(page, "Skip to the flight")
+        expect(page.locator("#level")).to_have_text(re.compile("low|high"))
+        state = page.request.get(f"{url}state").json() | {"age": 0}
+        state["layout"]["maneuvers"] = DEFAULT
+        page.route("**/state", lambda route: route.fulfill(json=state))
+
+        def look(index, level, alert):
+            state["estimate"] |= {"index": index, "level": level, "alert": alert, "baseline_fits": True}
+            state["timeline"] = [[1, index], [2, index]]
+            page.reload()
+            expect(page.locator("#stale")).to_be_hidden()
+            expect(page.locator("#maneuvers button")).to_have_count(len(DEFAULT))
+            return page.evaluate("[now.innerHTML, timeline.toDataURL(), document.getElementById('alert').hidden]")
+
+        high, low = (0.9, "high", "overload"), (0.1, "low", None)
+        assert all(one != other for one, other in zip(look(*high), look(*low), strict=True))
+        for width, height in ((390, 844), (360, 640)):
+            page.set_viewport_size({"width": width, "height": height})
+            for button in page.locator("#marking button").all():
+                expect(button).to_be_in_viewport(ratio=0.99)
+                assert button.bounding_box()["height"] >= 44
+        for name in ("Options", "Hidden", "Close"):
+            tap(page, name)
+        assert look(*high) == look(*low)
+
+        state["seconds"] += 1
+        for name in ("Options", "1 min", "Close"):
+            tap(page, name)
+        expect(page.locator("#due")).to_be_hidden()
+        state["seconds"] += 61
+        expect(page.locator("#due")).to_contain_text("RATING DUE")
+
+        shares = page.evaluate("""async () => {
+            const { nextLetter, isTarget } = await import("./nback.js"), letters = [], targets = [0, 0];
+            while (letters.length < 20000) {
+                const letter = nextLetter(letters);
+                [0, 2].forEach((n, level) => (targets[level] += isTarget(letters, letter, n)));
+                letters.push(letter);
+            }
+            return targets.map((count) => count / letters.length);
+        }""")
+        assert shares == pytest.approx([1 / 3, 1 / 3], abs=0.04)  # Both levels need the same taps.
+        page.unroute_all(behavior="wait")
 
 
 def status(url, path, body=None, **headers):

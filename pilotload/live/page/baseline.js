@@ -3,10 +3,10 @@ import { $, minutes, say } from "./dom.js";
 import { faults } from "./gauge.js";
 import { command, link } from "./link.js";
 
-let begunFor = null;
+let request = null;
 
 export function showBaseline({ baseline: { seconds, progress, taken_at }, estimate, layout, flight }) {
-  const begun = begunFor === flight.id, taking = progress !== null && progress < 1, done = begun && !taking && taken_at !== null;
+  const begun = request?.flight === flight.id, taking = progress !== null && progress < 1, done = begun && !taking && taken_at !== null && taken_at >= request.seconds + seconds / 2;
   const fault = estimate && (estimate.fault || faults(estimate.quality));
   const fraction = done ? 1 : begun && taking ? progress : 0;
   say("countdown", !layout.can_recalibrate ? "" : done ? "Done" : minutes(Math.ceil(seconds * (1 - fraction))));
@@ -22,5 +22,6 @@ export function showBaseline({ baseline: { seconds, progress, taken_at }, estima
 }
 
 $("begin-baseline").onclick = async () => {
-  if (await command("baseline")) begunFor = link.state.flight.id;
+  const { flight, seconds } = link.state;
+  if (await command("baseline")) request = { flight: flight.id, seconds };
 };

@@ -8,13 +8,8 @@ const OFFER = [
   "A model is then fitted to this pilot. It is used only if it beats chance and the present model.",
 ];
 
-function answers(task) {
-  return Object.entries(task ?? {}).filter(([, score]) => typeof score?.right === "number").map(([level, { right, ms }]) =>
-    `In the ${level} blocks, ${Math.round(100 * right)}% of the answers were right${ms ? `, taking ${(ms / 1000).toFixed(1)} s each` : ""}.`);
-}
-
 function wording({ state, reason, verdict }) {
-  if (state === "done") return [verdict.adopted ? "The pilot's own model is in use" : "The model stays as it was", [...verdict.words, ...answers(verdict.task)]];
+  if (state === "done") return [verdict.adopted ? "The pilot's own model is in use" : "The model stays as it was", verdict.words];
   if (state === "fitting") return ["Fitting the model…", ["The pilot may relax. The recording goes on."]];
   if (state === "running") return ["A fitting is under way", ["It is on another tablet, or it was interrupted. Cancel it to begin again."]];
   if (state === "failed") return ["The fitting failed", [reason]];

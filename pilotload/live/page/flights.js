@@ -1,7 +1,7 @@
 // After the flight: ending it, the list of recordings, and shutting down.
 import { $, fill, make, say } from "./dom.js";
 import { command, request, showFailure, withToken } from "./link.js";
-import { deliver, waiting } from "./outbox.js";
+import { mayCloseRecording } from "./outbox.js";
 import { go } from "./screens.js";
 import { confirmThen } from "./sheet.js";
 import { askForAnother } from "./who.js";
@@ -37,11 +37,8 @@ export function showFlights({ flight, can_power_off }) {
   if (performance.now() - listedAt > LIST_MS) list();
 }
 
-/** Taps that still wait belong in the recording, so it stays open for them. */
 async function close(path) {
-  await deliver();
-  if (waiting().length) return showFailure("Taps are still waiting. Try again once they are delivered.");
-  const answer = await command(path);
+  const answer = mayCloseRecording() && await command(path);
   listedAt = -Infinity;
   return answer;
 }

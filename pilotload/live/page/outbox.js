@@ -1,5 +1,5 @@
 // Taps on their way to the recording. Each is stored before it is sent, and its id lets the run record it only once.
-import { connected, link, request } from "./link.js";
+import { connected, link, request, showFailure } from "./link.js";
 import { forget, store, stored, storedUnder } from "./storage.js";
 
 const tappedAt = new Map();
@@ -28,6 +28,12 @@ export function tap(entry) {
   tappedAt.set(id, performance.now());
   deliver();
   document.dispatchEvent(new Event("changed"));
+}
+
+/** Taps that still wait belong in the recording, so it must stay open for them. */
+export function mayCloseRecording() {
+  if (waiting().length) showFailure("Taps are still waiting. Try again once they are delivered.");
+  return !waiting().length;
 }
 
 /** In order, and only over a link that answers: a request that sat in a queue would carry too short an age. */

@@ -1,12 +1,19 @@
 // Who is flying: names the flight that is being recorded, or starts another.
 import { $, button, fill, say } from "./dom.js";
 import { command, link } from "./link.js";
+import { mayCloseRecording } from "./outbox.js";
 import { go } from "./screens.js";
 
 let another = false;
 
 const startsAnother = () => another || link.state.flight.phase === "ended";
-const hasModel = () => link.state.pilots.some(({ code, has_model }) => has_model && code.toLowerCase() === $("pilot").value.trim().toLowerCase());
+const hasModel = () => link.state.pilots.some(({ code, has_model }) => has_model && code === pilotCode());
+
+/** A known code is the same pilot however the keyboard capitalised it. */
+function pilotCode() {
+  const typed = $("pilot").value.trim(), codes = link.state.pilots.map(({ code }) => code);
+  return codes.includes(typed) ? typed : codes.find((code) => code.toLowerCase() === typed.toLowerCase()) ?? typed;
+}
 
 function tabletTime() {
   const now = new Date(), east = -now.getTimezoneOffset(), two = (number) => String(Math.floor(number)).padStart(2, "0");
@@ -29,8 +36,9 @@ export function showWho({ pilots, flight }) {
 }
 
 async function submit() {
-  const names = { pilot: $("pilot").value.trim(), name: $("flight-name").value.trim(), tablet_time: tabletTime() };
+  const names = { pilot: pilotCode(), name: $("flight-name").value.trim(), tablet_time: tabletTime() };
   const own = hasModel() && $("use-kept").checked;
+  if (startsAnother() && !mayCloseRecording()) return;
   if (!(await command(startsAnother() ? "flight/start" : "flight/name", names))) return;
   another = false;
   if ((own || link.state.model?.personal) && !(await command("model", { use: own ? "pilot" : "start" }))) return;

@@ -1,0 +1,35 @@
+"""Chromium as a phone, for the tests of the live page."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.browser import QUIET
+from tests.support import wait_for
+
+
+def phone():
+    """The body of a fixture. An error in the page's scripts fails the test."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium on the PATH")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
+        page, errors = browser.new_context(viewport={"width": 390, "height": 844}).new_page(), []
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        yield page
+    assert not errors
+
+
+def tap(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def heard_seconds(page):
+    return page.evaluate("import('./link.js').then(({ link }) => link.state.seconds)")
+
+
+def flown_for(page, seconds):
+    """Waits for seconds of signal, however fast the headset is."""
+    until = heard_seconds(page) + seconds
+    wait_for(lambda: heard_seconds(page) >= until)
