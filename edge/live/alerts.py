@@ -7,6 +7,7 @@ from edge.estimate import Estimate
 
 OVERLOAD, UNDERLOAD = "overload", "underload"
 PREFIX = "alert: "
+CLEAR = f"{PREFIX}clear"
 # An alert ends once the index is this far back on the other side of its threshold.
 HYSTERESIS = 0.15
 # Without estimates for this long, an alert and any count towards one are dropped.

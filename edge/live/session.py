@@ -16,7 +16,7 @@ import numpy as np
 from edge.calibration import Calibration
 from edge.estimate import Estimate
 from edge.live import models
-from edge.live.alerts import PREFIX, AlertRules, Alerts
+from edge.live.alerts import CLEAR, PREFIX, AlertRules, Alerts
 from edge.live.chunk import Chunk, Source, lost_columns
 from edge.live.impedance import MEASURE_IMPEDANCE
 from edge.live.leg import Leg
@@ -216,6 +216,8 @@ class Session:
                 leg.monitor.recalibrate()
             elif leg.monitor and (model := leg.monitor.successors.get(models.parse(label) or "")):
                 leg.monitor.change_model(model, t)
+                if model.spec.untaught:
+                    self._clear_alert(t)
                 if leg.recorder:
                     leg.recorder.add_model(t, model.name, model.content)
             self._publish(Event(t, label))
@@ -223,8 +225,8 @@ class Session:
 
     def _turn_to(self, leg: Leg) -> None:
         """The flight before has had its last estimate, so its recording can close."""
-        earlier, self._estimated = self._estimated, leg
-        self._monitored, self._alerts = 0, Alerts(self.rules, _HOP_SECONDS)
+        self._clear_alert(self._monitored / self.source.rate)
+        earlier, self._estimated, self._monitored = self._estimated, leg, 0
         self._calibration = None
         self.on_calibration(None)
         self._closers.append(threading.Thread(target=self._close_leg, args=(earlier,), name="closing", daemon=True))
@@ -232,6 +234,14 @@ class Session:
         if leg.monitor:
             self.tally = Tally()
         leg.begun.set()
+
+    def _clear_alert(self, t: float) -> None:
+        """No estimate will do it, and a panel must not be left with its lamp on."""
+        if self._alerts.active:
+            self._publish(Event(t, CLEAR))
+            if recorder := self._estimated.recorder:
+                recorder.add_marker(t, CLEAR)
+        self._alerts = Alerts(self.rules, _HOP_SECONDS)
 
     def _close_leg(self, leg: Leg) -> None:
         leg.close()

@@ -27,9 +27,9 @@ class LslOutlet:
 
     def _send(self, message: Message) -> None:
         if isinstance(message, Estimate):
-            p = message.p or dict.fromkeys(self._classes, math.nan)
+            p = [(message.p or {}).get(name, math.nan) for name in self._classes]  # A later model may have fewer.
             index = math.nan if message.index is None else message.index
             fits = math.nan if message.baseline_fits is None else float(message.baseline_fits)
-            self._outlets[0].push_sample([message.t, STATES.index(message.state), index, *p.values(), fits])
+            self._outlets[0].push_sample([message.t, STATES.index(message.state), index, *p, fits])
         else:
             self._outlets[1].push_sample([message.label])

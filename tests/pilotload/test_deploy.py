@@ -7,7 +7,14 @@ import pytest
 import pilotload
 from pilotload.commands.deploy import deploy
 from pilotload.deployment import bundle, wheels
+from pilotload.deployment.bundle import write_files
 from pilotload.live.settings import Settings
+from pilotload.starters import load_model
+
+
+def test_a_headset_with_no_starter_is_bundled_with_a_blank_model(tmp_path):
+    write_files(Settings(board="muse_2", serve=True), tmp_path)
+    assert load_model(tmp_path / "model.onnx").spec.untaught
 
 
 def test_the_bundles_settings_read_back_and_a_wrong_montage_is_refused(tmp_path):

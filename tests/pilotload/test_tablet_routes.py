@@ -236,6 +236,15 @@ def test_the_recording_is_closed_before_the_power_goes(running, tmp_path, monkey
     assert warnings == [[]]
 
 
+def test_an_alert_does_not_outlast_its_flight(running, tmp_path):
+    with running(underload_index=0.999, overload_index=1.0, underload_seconds=1) as run:
+        run.play(18)
+        assert run.ok("/state")["estimate"]["alert"] == "underload"
+        run.ok("/flight/end", {})
+        assert run.ok("/state")["estimate"] is None
+    assert pilotload.read(tmp_path / "a.xdf").events[-1].label == "alert: clear"
+
+
 def test_the_spectrum_is_welchs_and_finds_the_mains():
     raw = eeg(4)[:1] + 20 * np.sin(2 * np.pi * 60 * np.arange(1000) / 250)
     spectrum = signals.spectrum_of(raw, 250, ())

@@ -83,8 +83,8 @@ class Fitting:
         self._base = first if first.spec.signal == flying.spec.signal and can_adapt(first) else flying
         self._current = None if flying is self._base else flying
         self._state, self._reason, self._verdict, self._blocks = "running", "", None, {}
-        self._windows = windows = deque(maxlen=_MOST_WINDOWS)
-        monitor.listener = lambda t, features: windows.append((t, features.copy(), monitor.calibration))
+        self._windows = deque(maxlen=_MOST_WINDOWS)
+        monitor.listener = lambda t, features: self._windows.append((t, features.copy(), monitor.calibration))
         return task.plan(seconds)
 
     def block(self, body: Body) -> float:
