@@ -30,7 +30,7 @@ def test_a_hung_model_and_a_dead_outlet_cost_no_sample(tmp_path, monkeypatch):
     assert_array_equal(pilotload.read(tmp_path / "a.xdf").data, eeg(40))
     assert session.dropped().keys() == {"monitor", "dead"}
     assert (heard[-1].t, heard[-1].state) == (40, "ok")
-    assert "no_signal" in {estimate.state for estimate in heard}
+    assert "no_signal" in {getattr(message, "state", None) for message in heard}  # Alerts are heard too.
 
 
 def test_steps_of_the_wall_clock_change_nothing(tmp_path, monkeypatch):
