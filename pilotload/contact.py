@@ -13,7 +13,7 @@ __all__ = ["FAIR_KOHM", "GOOD_KOHM", "MEASURE_IMPEDANCE", "checks", "grade", "pa
 # Dry electrodes work at hundreds of kOhm, where the 5 to 10 asked of gel would fail every one.
 GOOD_KOHM, FAIR_KOHM = 750.0, 2500.0
 _PATIENCE_SECONDS = 90
-_REMEDIES = {
+REMEDIES = {
     "good": "",
     "fair": "Work it through the hair, and give it a few minutes to settle.",
     "poor": "Reseat it on the skin, and check its lead. If all are poor, check the ear clips.",
@@ -43,7 +43,7 @@ def checks(source: Source, headset: object, needed: Sequence[str]) -> Iterator[t
         cause, _, remedy = (headset.problem or "The board did not answer. Bring it in range.").rpartition(". ")
         yield "impedance", "FAILED", cause or remedy, remedy
         return
-    for word, remedy in _REMEDIES.items():
+    for word, remedy in REMEDIES.items():
         if found := {name: kohm for name, kohm in headset.impedance.items() if grade(kohm) == word}:
             fails = word == "poor" and found.keys() & set(needed)
             shown = (name if math.isnan(kohm) else f"{name} {kohm:,.0f} kOhm" for name, kohm in found.items())

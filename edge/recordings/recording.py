@@ -10,7 +10,7 @@ import numpy as np
 from edge import electrodes
 from edge.arrays import Floats, runs
 from edge.live.chunk import lost_columns
-from edge.recordings import mne_raw, references
+from edge.recordings import mne_raw, references, taps
 from edge.recordings.events import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, STAMP_PREFIX, with_spans
 from edge.recordings.events import Event as Event
 
@@ -94,7 +94,7 @@ class Recording:
 
         Maneuvers are annotations with their durations. Gaps are zeros, annotated BAD_ACQ_SKIP.
         """
-        events = with_spans(self.events, self.duration) + self.gaps()
+        events = with_spans(taps.settled(self.events), self.duration) + self.gaps()
         return mne_raw.to_raw(self.data, self.rate, self.channels, self.start, events)
 
     @staticmethod

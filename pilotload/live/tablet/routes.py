@@ -18,6 +18,8 @@ from pilotload.live.tablet.power import Power
 from pilotload.live.tablet.requests import Body, ConflictError
 
 Action = Callable[[Body], Body | None]
+# More than a Pi's radio carries. Over a faster link, a download would otherwise take the processor from the flight.
+_MOST_BYTES_A_SECOND = 20e6
 _PIECE_BYTES = 2**18
 # With no allow-same-origin, the debrief's scripts are strangers to the live page.
 _DEBRIEF_POLICY = {
@@ -105,6 +107,7 @@ class Routes:
                 while piece := await asyncio.to_thread(file.read, min(left, _PIECE_BYTES)):
                     await response.write(piece)
                     left -= len(piece)
+                    await asyncio.sleep(len(piece) / _MOST_BYTES_A_SECOND)
         return response
 
     async def _debrief(self, request: web.Request) -> web.Response:

@@ -24,7 +24,7 @@ def graded(word: str, kohm: float | None) -> dict[str, Any]:
     grade, remedy = "good" if word == "good" else "fair" if word in _PASSING else "poor", remedy_for(word)
     kohm = None if kohm is None or math.isnan(kohm) else kohm
     if kohm is not None and _GRADES.index(measured := contact.grade(kohm)) > _GRADES.index(grade):
-        grade, remedy = measured, contact._REMEDIES[measured]
+        grade, remedy = measured, contact.REMEDIES[measured]
     return {"word": word, "grade": grade, "kohm": kohm, "remedy": remedy}
 
 
