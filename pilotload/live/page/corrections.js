@@ -26,6 +26,7 @@ function change({ id, kind, name, scale }) {
 export const entryLine = (entry) => `${minutes(entry.t)} ${describe(entry)}${entry.waiting ? " (waiting)" : ""}`;
 
 function openLog() {
+  const flying = link.state.flight.phase === "flying";
   const item = (...children) => make("div", { className: "item" }, ...children);
   const lost = refused().map((kept) => item(
     make("div", {}, `NOT SAVED: ${describe(kept.entry)}, at ${new Date(kept.at).toLocaleString()}`, make("p", { className: "quiet" }, kept.refusal)),
@@ -33,8 +34,8 @@ function openLog() {
   ));
   const entries = [...standing().entries].reverse().map((entry) => item(
     make("div", {}, entryLine(entry)),
-    entry.id && ["start", "rating", "note"].includes(entry.kind) && button("Change", () => change(entry)),
-    entry.id && button("Undo", closing(() => tap({ kind: "undo", target: entry.id }))),
+    flying && entry.id && ["start", "rating", "note"].includes(entry.kind) && button("Change", () => change(entry)),
+    flying && entry.id && button("Undo", closing(() => tap({ kind: "undo", target: entry.id }))),
   ));
   openSheet(entries.length || lost.length ? "Entries, newest first" : "No entries yet", ...lost, ...entries);
 }

@@ -5,6 +5,7 @@ import { unseen } from "./outbox.js";
 export function standing() {
   const taps = unseen();
   let { entries, running, flown } = link.state;
+  if (link.state.flight.phase === "ended") return { entries, running: null, flown };
   if (!taps.length) return { entries, running, flown };
   for (const { id, t, entry, deliveredAt } of taps) {
     const { kind, target, ...change } = entry;

@@ -20,8 +20,9 @@ function showEstimate({ estimate, layout, flight }) {
   const { state, level, index, calibration, quality, fault } = estimate, bad = faults(quality);
   if (state === "calibrating") return show("calibrating", "ink", fault || (bad && `Waiting for ${bad}`), `${Math.floor(100 * calibration)}%`, calibration);
   if (state === "no_signal") return show("no signal", "red", "Check the headset's power and dongle.");
-  if (state === "bad_signal") return show("bad signal", "red", fault || bad);
-  if (typeof index !== "number") return show("no model", "ink", "Fit one to the pilot, under Set up.");
+  // A blank model withholds its estimates as bad signal would, and only the fault tells the two apart.
+  if (/fitting/i.test(fault)) return show("no model", "ink", "Fit one to the pilot, under Set up.");
+  if (state !== "ok") return show("bad signal", "red", fault || bad);
   if (options.hidden) return show("level hidden", "grey", bad && `${bad}: reconstructed`);
   if (estimate.baseline_fits === false) return show(`${level}?`, "grey", "The noise has changed. Alerts are off.", index.toFixed(2), index);
   show(level, index > 0.5 ? "orange" : "blue", bad && `${bad}: reconstructed`, index.toFixed(2), index);

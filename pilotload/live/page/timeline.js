@@ -16,7 +16,8 @@ export function placeLabels(labels, width) {
   });
 }
 
-export function drawTimeline({ timeline, seconds, layout, alert_levels }) {
+export function drawTimeline({ timeline, seconds: clock, layout, alert_levels, flight }) {
+  const seconds = flight.phase === "ended" ? timeline.at(-1)?.[0] ?? 0 : clock;
   const [pen, width, height] = context("timeline"), top = LANES * LANE_HEIGHT + 2, bottom = height - AXIS_HEIGHT;
   const span = Math.min(layout.timeline_seconds, Math.max(120, seconds)), from = Math.max(0, seconds - span);
   const x = (t) => LEFT + (t - from) / span * (width - LEFT - 2), y = (index) => bottom - index * (bottom - top);
@@ -54,7 +55,7 @@ export function drawTimeline({ timeline, seconds, layout, alert_levels }) {
   for (const [name, level] of Object.entries(options.hidden ? {} : alert_levels ?? {})) {
     if (level === null) continue;
     for (let left = LEFT; left < width - 8; left += 10) pen.fillRect(left, y(level) - 1, 6, 2);
-    write(name, LEFT + 4, y(level));
+    write(name, seconds < 0.7 * span ? width - pen.measureText(name).width - 8 : LEFT + 4, y(level));
   }
   pen.lineWidth = 2;
   pen.strokeRect(LEFT, top, width - LEFT - 2, bottom - top);
