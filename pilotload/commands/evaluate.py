@@ -51,6 +51,9 @@ def _print_scores(result: Any) -> None:
         [
             ("Recipe", f"{result.recipe} on {' '.join(result.channels)}"),
             *score_rows(result),
+            ("Against chance", f"p = {result.p_value:.2g}, over {result.tested_over}"),
+            ("People above chance", f"{result.people_above_chance} of {len(result.people)}"),
+            ("Recall by class", ", ".join(f"{name} {share:.0%}" for name, share in result.recall_by_class.items())),
             ("Without smoothing", f"{result.per_window:.3f}"),
             ("With transitions", f"{result.with_transitions:.3f}"),
             ("Precision, recall, F1", f"{result.precision:.3f}, {result.recall:.3f}, {result.f1:.3f}"),

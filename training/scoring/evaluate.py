@@ -3,29 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from edge.errors import InputError
+from edge.result import Result as Result
 from training.recipe import Recipe
 from training.scoring.cautions import cautions
+from training.scoring.claims import offset_warnings
 from training.scoring.cockpit import under_changes
 from training.scoring.playback import Predictions, cross_validate
 from training.scoring.scores import Tally, summarise
 from training.scoring.splits import SHUFFLED, Split
 from training.study.blocks import read_study
 from training.study.windows import Windows, choose_channels, extract
-
-
-class Result(dict[str, Any]):
-    """What the command prints with --json. Its keys can also be read as attributes."""
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except KeyError:
-            raise AttributeError(name) from None
 
 
 @dataclass(frozen=True)
@@ -69,6 +60,7 @@ def score(
         uncalibrated=uncalibrated,
         warnings=cautions(windows, split),
     )
+    result["warnings"] += offset_warnings(result)
     if cockpit:
         result["cockpit"] = under_changes(recipe, windows, split, predictions)
     return Evaluation(windows, predictions, result)

@@ -7,6 +7,7 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from edge.arrays import Floats, Ints, Mask
+from training.scoring.claims import sign_flip
 from training.scoring.playback import Predictions
 from training.study.windows import Windows
 
@@ -121,12 +122,17 @@ def summarise(windows: Windows, predictions: Predictions) -> dict[str, Any]:
     ]
     bins = reliability(probabilities, labels, weights)
     covered = np.isfinite(predictions.single[:, 0])
+    gains = np.array(list(tally.per_person().values())) - 1 / tally.classes
+    over_blocks = float((1 + (permuted >= accuracy - 1e-12).sum()) / (1 + len(permuted)))
     return {
         "balanced_accuracy": accuracy,
         "interval": tally.interval(),
         "chance": float(permuted.mean()),
         "chance_95": float(np.percentile(permuted, 95)),
-        "p_value": float((1 + (permuted >= accuracy - 1e-12).sum()) / (1 + len(permuted))),
+        "p_value": sign_flip(gains) if len(gains) > 1 else over_blocks,
+        "tested_over": "people" if len(gains) > 1 else "blocks",
+        "people_above_chance": int((gains > 1e-9).sum()),
+        "recall_by_class": {windows.study.classes[rank]: float(recall[rank]) for rank in present},
         "coverage": float(covered[predictions.tested].mean()),
         "coverage_by_class": {
             name: float(covered[predictions.tested & (windows.label == rank)].mean())
