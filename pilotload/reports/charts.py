@@ -1,101 +1,127 @@
-"""The geometry of the debrief's SVG charts. They need no plotting library, so the base install can draw them."""
+"""What the debrief's scripts draw, one value a second, and the library that they draw it with."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from datetime import datetime
+from importlib.util import find_spec
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge.arrays import Floats
+from edge.arrays import Floats, Mask, runs
+from edge.errors import InputError
+from edge.estimate import CALIBRATING, OK
+from pilotload.reports.series import Series, running_median
+from pilotload.trials.flight import Flight
+from pilotload.trials.rhythms import Rhythms
 
-WIDTH = 1000
-TRACK_SIZE = 420
-_SHADES = 10
 # Blue to orange through a pale grey, which colour-blind readers can follow too.
 _SCALE = np.array([(31, 111, 178), (196, 196, 190), (217, 83, 30)])
 NO_ESTIMATE = "#2b2f36"
+_RHYTHM_SECONDS = 9
+_BANDS = {"theta": "#0b7a5c", "alpha": "#1f6fb2", "beta": "#b86e00"}
 
 
-def colour(index: float) -> str:
-    if not math.isfinite(index):
+def colour(index: float | None) -> str:
+    if index is None or not math.isfinite(index):
         return NO_ESTIMATE
     return "#" + "".join(f"{round(np.interp(index, (0, 0.5, 1), channel)):02x}" for channel in _SCALE.T)
 
 
-def round_step(span: float, most: int, steps: Sequence[float] = ()) -> float:
-    """The least round step that cuts `span` into at most `most` parts."""
-    candidates = [*steps, *(digit * 10.0**power for power in range(-2, 7) for digit in (1, 2, 5))]
-    return next(step for step in candidates if span <= most * step)
+def library() -> dict[str, str]:
+    """uPlot's script and style, read from the package that carries them. Its Python is never run."""
+    package = find_spec("youplot")
+    if not package or not package.origin:
+        raise InputError("The debrief's chart library is missing. Install it with: pip install youplot==1.0.0")
+    folder = Path(package.origin).with_name("vendor")
+    files = {"script": "uplot.iife.min.js", "style": "uplot.min.css"}
+    return {part: (folder / name).read_text(encoding="utf-8") for part, name in files.items()}
 
 
-def binned(t: Floats, values: Floats, duration: float) -> tuple[Floats, Floats]:
-    """At most a point for each unit of width, so a long flight makes no larger page."""
-    count = max(1, min(WIDTH, int(duration)))
-    bins, known = (
-        np.minimum((t / duration * count).astype(int), count - 1),
-        np.isfinite(values) & (t >= 0) & (t <= duration),
-    )
-    totals, counts = (np.bincount(bins[known], weights, count) for weights in (values[known], None))
-    return (np.arange(count) + 0.5) * WIDTH / count, np.where(counts, totals / np.maximum(counts, 1), np.nan)
+def _listed(values: Floats, digits: int) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.round(digits).tolist()]
 
 
-def _stretches(x: Floats, y: Floats) -> list[list[str]]:
-    runs = groupby(zip(x.tolist(), y.tolist(), strict=True), lambda point: math.isfinite(point[1]))
-    return [[f"{a:.1f},{b:.1f}" for a, b in points] for known, points in runs if known]
+def _line(name: str, values: Floats, digits: int, ink: str = "#1b2027") -> dict[str, Any]:
+    return {"name": name, "values": _listed(values, digits), "colour": ink}
 
 
-@dataclass(frozen=True)
-class Panel:
-    title: str
-    height: int
-    line: str
-    area: str
-    ticks: list[tuple[float, str]]
+def panels(flight: Flight, series: Series, rhythms: Rhythms) -> list[dict[str, Any]]:
+    """Those that have anything to show."""
+    doubted = series.each_second(series.t, np.where(series.fits == 0, series.index, np.nan))
+    index = [_line("", series.by_second, 3), _line("may be offset:", doubted, 3, "#7b3fa0")]
+    found: list[dict[str, Any]] = [{"title": "Workload index", "kind": "index", "lines": index, "digits": 2}]
+    if flight.avionics:
+        traces = {"altitude_ft": "Altitude, ft", "airspeed_kt": "Airspeed, kt", "bank_deg": "Bank, degrees"}
+        if not np.isfinite(flight.trace("airspeed_kt", series.seconds)).any():
+            traces["ground_speed_kt"] = "Ground speed, kt"
+        found += [
+            {"title": title, "kind": "trace", "lines": [_line("", flight.trace(name, series.seconds), 1)], "digits": 0}
+            for name, title in traces.items()
+        ]
+
+    def smooth(name: str) -> Floats:
+        return running_median(series.each_second(rhythms.t, getattr(rhythms, name)), _RHYTHM_SECONDS, 1)
+
+    bands = [_line(name, smooth(name), 3, ink) for name, ink in _BANDS.items()]
+    engagement = [_line("", smooth("engagement"), 3)]
+    found.append({"title": "Band power, µV²", "kind": "power", "lines": bands, "digits": 1})
+    found.append({"title": "Engagement, β / (α + θ)", "kind": "engagement", "lines": engagement, "digits": 2})  # noqa: RUF001
+    return [panel for panel in found if any(v is not None for line in panel["lines"] for v in line["values"])]
 
 
-def panel(
-    title: str, height: int, t: Floats, values: Floats, duration: float, limits: tuple[float, float] | None = None
-) -> Panel:
-    x, y = binned(t, values, duration)
-    known = y[np.isfinite(y)]
-    low, high = limits or ((float(known.min()), float(known.max())) if len(known) else (0, 1))
-    step = 0.5 if limits else round_step(max(high - low, 10), 3)
-    low, high = step * math.floor(low / step + 0.03), step * math.ceil(high / step)
-    high = max(high, low + step)
-    stretches = _stretches(x, height * (high - y) / (high - low))
-    feet = [(points[0].split(",")[0], " ".join(points), points[-1].split(",")[0]) for points in stretches]
-    return Panel(
-        title,
-        height,
-        " ".join(f"M{' '.join(points)}" for points in stretches),
-        " ".join(f"M{left},{height} {points} {right},{height}Z" for left, points, right in feet),
-        [(height * (high - value) / (high - low), f"{value:,g}") for value in np.arange(low, high + step / 2, step)],
-    )
+def doubts(series: Series, rhythms: Rhythms) -> list[tuple[float, float, str]]:
+    """Stretches that are `calibrating`, `bad`, `unfit`, or `silent` where good signal got no level from the model."""
+    if not series.estimates:
+        return rhythm_gaps(rhythms)
+    states = np.array([estimate["state"] for estimate in series.estimates])
+    withheld = (states != CALIBRATING) & (states != OK)
+    faulted = np.array([bool(e.get("fault")) and e.get("calibration") is None for e in series.estimates])
+    masks = {
+        "calibrating": states == CALIBRATING,
+        "bad": withheld & ~faulted,
+        "silent": withheld & faulted,
+        "unfit": (series.fits == 0) & (states == OK),
+    }
+    return [stretch for kind, mask in masks.items() for stretch in _stretches(series.t, mask, kind)]
 
 
-def track(latitude: Floats, longitude: Floats, index: Floats) -> dict[str, Any] | None:
-    """North up, at one scale both ways."""
+def rhythm_gaps(rhythms: Rhythms) -> list[tuple[float, float, str]]:
+    return _stretches(rhythms.t, ~np.isfinite(rhythms.theta), "bad")
+
+
+def _stretches(t: Floats, mask: Mask, kind: str) -> list[tuple[float, float, str]]:
+    edges = [0.0, *t.round(2).tolist()]
+    return [(edges[first], edges[end], kind) for first, end in runs(mask).tolist()]
+
+
+def outlines(stretches: list[tuple[float, float, str]]) -> dict[str, str]:
+    """An SVG path for each kind, in seconds across and one unit high."""
+    return {
+        kind: "".join(f"M{start:g},0H{end:g}V1H{start:g}Z" for start, end, _ in own)
+        for kind, own in groupby(stretches, lambda stretch: stretch[2])
+    }
+
+
+def track(flight: Flight, series: Series) -> dict[str, Any] | None:
+    """Nautical miles east and south, at one scale both ways."""
+    if not flight.avionics:
+        return None
+    latitude, longitude = (flight.trace(name, series.seconds) for name in ("latitude", "longitude"))
     known = np.isfinite(latitude + longitude)
     if known.sum() < 2:
         return None
-    every = max(1, known.sum() // 2000)
-    latitude, longitude, index = (values[known][::every] for values in (latitude, longitude, index))
-    miles = 60 * np.array([np.unwrap(longitude, period=360) * math.cos(math.radians(latitude.mean())), -latitude])
-    extent = max(float(np.ptp(miles, axis=1).max()), 0.2)
-    scale = 0.86 * TRACK_SIZE / extent
-    x, y = (miles - (miles.max(axis=1) + miles.min(axis=1))[:, None] / 2) * scale + TRACK_SIZE / 2
-    points, legs, start = [f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True)], [], 0
-    for shade, run in groupby(map(colour, np.round(index * _SHADES) / _SHADES)):
-        end = start + len(list(run))
-        legs.append((shade, " ".join(points[start : end + 1])))
-        start = end
-    bar = round_step(extent, 6)
-    return {
-        "size": TRACK_SIZE,
-        "legs": legs,
-        "ends": [(x[0], y[0]), (x[-1], y[-1])],
-        "bar": bar * scale,
-        "miles": f"{bar:g}",
-    }
+    east, south = np.full((2, len(known)), np.nan)
+    degrees, middle = np.unwrap(longitude[known], period=360), float(latitude[known].mean())
+    east[known] = 60 * (degrees - degrees[0]) * math.cos(math.radians(middle))
+    south[known] = 60 * (middle - latitude[known])
+    return {"x": _listed(east, 4), "y": _listed(south, 4), "shades": [colour(step / 10) for step in range(11)]}
+
+
+def clock(flight: Flight, start: datetime | None) -> list[float | None] | None:
+    """The time of day in seconds at each whole minute by sample count, since a board's rate drifts from a clock's."""
+    if not start:
+        return None
+    since_midnight = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+    return _listed(since_midnight + flight.clock.passed(np.arange(0, flight.recording.duration + 61, 60.0)), 2)

@@ -167,7 +167,7 @@ def test_label_then_train_then_debrief_and_names_stay_text(tmp_path, monkeypatch
         "debrief", "a.bdf", "--model", "a.onnx", "--log", "log.csv", "--offset", 0, "--sheet", "sheet.csv", "--json"
     )
     page, (easy, hard) = (tmp_path / json.loads(done.stdout)["page"]).read_text(), read_csv(tmp_path / "a-debrief.csv")
-    assert "<script" not in page
+    assert "<script>alert" not in page
     assert all(part in page for part in ("&lt;script&gt;alert(1)", "Ground track", "Bank, degrees", "by block"))
     assert [easy["maneuver"], hard["maneuver"], easy["level"], hard["level"]] == [names[0], "'=1+1", "low", "high"]
     turning = read_csv(tmp_path / "a-debrief-timeline.csv")[4 * 363]

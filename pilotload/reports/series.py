@@ -1,0 +1,69 @@
+"""A flight's estimates as arrays, and which of them may be counted."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from edge.arrays import Floats
+from edge.recordings import Recording
+
+# A smoothed index has all but forgotten its value of this long ago.
+MEMORY_SECONDS = 15
+
+
+class Series:
+    def __init__(self, recording: Recording) -> None:
+        self.estimates = recording.estimates
+        self.t = np.array([estimate["t"] for estimate in self.estimates], float)
+        self.index = np.array([estimate["index"] for estimate in self.estimates], float)
+        self.fits = np.array([estimate.get("baseline_fits") for estimate in self.estimates], float)
+        self.trusted = np.where(self.fits == 0, np.nan, self.index)
+        """The index, except where the baseline did not fit. Every mean and peak is of this."""
+        self.seconds = np.arange(int(recording.duration) + 1.0)
+
+    def rows_of(self, start: float, end: float) -> slice:
+        return slice(*np.searchsorted(self.t, (start, end), "right"))
+
+    def trusted_during(self, start: float, end: float) -> Floats:
+        values = self.trusted[self.rows_of(start, end)]
+        return values[np.isfinite(values)]
+
+    def unfit_share(self, rows: slice = slice(None)) -> float | None:
+        """Of the levels given, those whose baseline did not fit. None where that was never judged."""
+        judged = self.fits[rows][np.isfinite(self.fits[rows] + self.index[rows])]
+        return round(1 - float(judged.mean()), 3) if len(judged) else None
+
+    def each_second(self, t: Floats, values: Floats) -> Floats:
+        """The mean of the values nearest to each whole second. NaN where there is none."""
+        known, count = np.isfinite(values), len(self.seconds)
+        bins = np.clip(np.floor(t[known] + 0.5).astype(int), 0, count - 1)
+        totals, counts = np.bincount(bins, values[known], count), np.bincount(bins, minlength=count)
+        return np.where(counts, totals / np.maximum(counts, 1), np.nan)
+
+    @cached_property
+    def by_second(self) -> Floats:
+        return self.each_second(self.t, self.trusted)
+
+    @cached_property
+    def usual(self) -> float:
+        """The flight's median."""
+        known = self.by_second[np.isfinite(self.by_second)]
+        return float(np.median(known)) if len(known) else np.nan
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the index's own wander, from its typical change. Rare steps do not raise it."""
+        changes = abs(self.by_second[MEMORY_SECONDS:] - self.by_second[:-MEMORY_SECONDS])
+        changes = changes[np.isfinite(changes)]
+        return float(1.4826 * np.median(changes) / np.sqrt(2)) if len(changes) else np.inf
+
+
+def running_median(values: Floats, width: int, least: int) -> Floats:
+    """Over an odd `width`. NaN where the value itself is, or where fewer than `least` around it are known."""
+    around = sliding_window_view(np.pad(values, width // 2, constant_values=np.nan), width)
+    enough = np.isfinite(values) & (np.isfinite(around).sum(axis=1) >= least)
+    medians = np.full(len(values), np.nan)
+    if enough.any():
+        medians[enough] = np.nanmedian(around[enough], axis=1)
+    return medians
