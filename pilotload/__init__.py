@@ -16,8 +16,12 @@ if TYPE_CHECKING:
     from edge.errors import InputError
     from edge.estimate import Estimate
     from edge.recordings import Event, Recording, read
+    from pilotload.api.debrief import debrief
+    from pilotload.api.label import label
+    from pilotload.api.trial import trial
     from pilotload.monitor import Monitor
     from pilotload.studies import compare, electrodes, evaluate, personalise, train
+    from pilotload.table import Table
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,12 +31,16 @@ __all__ = [
     "InputError",
     "Monitor",
     "Recording",
+    "Table",
     "compare",
+    "debrief",
     "electrodes",
     "evaluate",
+    "label",
     "personalise",
     "read",
     "train",
+    "trial",
 ]
 
 # Imported on first use, so that `pilotload --help` does not wait for numba.
@@ -43,12 +51,16 @@ _HOMES = {
     "InputError": "edge.errors",
     "Monitor": "pilotload.monitor",
     "Recording": "edge.recordings",
+    "Table": "pilotload.table",
     "compare": "pilotload.studies",
+    "debrief": "pilotload.api.debrief",
     "electrodes": "pilotload.studies",
     "evaluate": "pilotload.studies",
+    "label": "pilotload.api.label",
     "personalise": "pilotload.studies",
     "read": "edge.recordings",
     "train": "pilotload.studies",
+    "trial": "pilotload.api.trial",
 }
 
 

@@ -176,7 +176,8 @@ def _report(path: Path, evaluation: "Evaluation", split: "Split", found: "Result
     study, spec = evaluation.windows.study, evaluation.windows.spec
     plain = replace(load_recipe("reference"), signal={"top_hz": min(spec.top_hz, 45.0)})
     powers = extract(study, plain.signal_spec(spec.channels, study.has_baselines), warn=False)
-    if found is None and len(spec.channels) > 1 and not evaluation.result.leaky:
+    searched = found is not None
+    if not searched and len(spec.channels) > 1 and not evaluation.result.leaky:
         same = make_split(powers, split.name, split.per_person, split.most_folds)
         found = search(plain, powers, same, _REPORTED_ELECTRODES)
-    write_report(path, evaluation, powers, found)
+    write_report(path, evaluation, powers, found, search_leads=searched)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, patches
+from matplotlib import cm, colors, patches, patheffects
 from matplotlib.figure import Figure
 from scipy.interpolate import RBFInterpolator
 from sklearn.metrics import roc_curve
@@ -19,9 +19,12 @@ from training.study.windows import Windows
 
 _LISTED_FEATURES = 30
 _REACH = 0.45
+_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 
 
-def write_report(path: Path, evaluation: Evaluation, powers: Windows, search: Result | None) -> None:
+def write_report(
+    path: Path, evaluation: Evaluation, powers: Windows, search: Result | None, *, search_leads: bool = False
+) -> None:
     """`powers` are the study's band powers, which the recipe itself may not use."""
     result, spec, chosen = evaluation.result, evaluation.windows.spec, evaluation.predictions.chosen
     effects = band_effects(powers)
@@ -38,6 +41,7 @@ def write_report(path: Path, evaluation: Evaluation, powers: Windows, search: Re
             scalp=picture(_scalp_maps(effects, powers.spec.channels)),
             unit=effects.unit,
             search=search,
+            search_leads=search_leads,
             curve=search and picture(_curve(search)),
             computed=len(spec.features),
             families=list(spec.families),
@@ -93,14 +97,15 @@ def _people(result: Result) -> Figure:
 
 def _scalp_maps(effects: BandEffects, channels: tuple[str, ...]) -> Figure:
     """Colour reaches only a little way from each electrode, so a few electrodes do not pass for a whole map."""
-    across = min(4, len(effects.bands))
-    figure = Figure(figsize=(11, 2.8 * -(-len(effects.bands) // across)))
+    across = min(3, len(effects.bands))
+    figure = Figure(figsize=(11, 3.5 * -(-len(effects.bands) // across)))
     panels = figure.subplots(-(-len(effects.bands) // across), across, squeeze=False).ravel()
     spare = iter(np.linspace(-1, 1, len(channels) + 2)[1:])
     places = np.array([scalp.position(name) or (next(spare), -1.4) for name in channels])
     norm = colors.CenteredNorm(halfrange=max(float(abs(effects.decibels).max()), 0.1))
     grid = np.stack(np.meshgrid(*2 * [np.linspace(-1.5, 1.5, 150)]), axis=-1).reshape(-1, 2)
-    far = np.linalg.norm(grid[:, None] - places, axis=2).min(axis=1) > _REACH
+    nearness = np.exp(-((np.linalg.norm(grid[:, None] - places, axis=2) / _REACH) ** 4)).sum(axis=1)
+    opacity = np.minimum(nearness, 1).reshape(150, 150)
     axes: Any
     for axes in panels:
         axes.set_axis_off()
@@ -108,15 +113,23 @@ def _scalp_maps(effects: BandEffects, channels: tuple[str, ...]) -> Figure:
         panels, effects.bands.items(), effects.decibels, effects.significant, strict=False
     ):
         field = RBFInterpolator(places, values, kernel="linear", smoothing=1e-6)(grid)
-        field[far | (np.linalg.norm(grid, axis=1) > 1.25)] = np.nan
-        image = axes.imshow(field.reshape(150, 150), "RdBu_r", norm, extent=(-1.5, 1.5, -1.5, 1.5), origin="lower")
+        image = axes.imshow(
+            field.reshape(150, 150),
+            "RdBu_r",
+            norm,
+            extent=(-1.5, 1.5, -1.5, 1.5),
+            origin="lower",
+            alpha=opacity,
+            interpolation="bilinear",
+        )
+        image.set_clip_path(patches.Circle((0, 0), 1.25, transform=axes.transData))
         axes.add_patch(patches.Circle((0, 0), 1.25, fill=False))
         axes.plot([-0.12, 0, 0.12], [1.245, 1.4, 1.245], color="black", linewidth=1)
         axes.scatter(*places.T, 22, np.where(significant, "black", "white"), edgecolors="black", linewidths=0.6)
         for name, (x, y) in zip(channels, places, strict=True) if len(channels) <= 21 else ():
-            axes.text(x, y - 0.1, name, fontsize=7, ha="center", va="top")
+            axes.text(x, y - 0.1, name, fontsize=9, ha="center", va="top", path_effects=_HALO)
         axes.set_title(f"{band.replace('_', ' ')}, {edges[0]:g} to {edges[1]:g} Hz", fontsize=10)
-    figure.colorbar(image, ax=panels.tolist(), label="dB", shrink=0.6)
+    figure.colorbar(cm.ScalarMappable(norm, "RdBu_r"), ax=panels.tolist(), label="dB", shrink=0.6)
     return figure
 
 

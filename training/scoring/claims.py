@@ -20,6 +20,17 @@ def sign_flip(gains: Floats) -> float:
     return float(test.pvalue)
 
 
+def person_offsets(areas: Mapping[str, float], accuracies: Mapping[str, float]) -> list[str]:
+    """Offsets of opposite sign cancel in the overall recalls, so each person is also checked alone."""
+    names = [name for name, area in areas.items() if area >= _RANKS_WELL and area - accuracies[name] > 2 * _OFFSET_LOSS]
+    if not names or len(accuracies) == 1:
+        return []
+    return [
+        f"For {len(names)} of {len(accuracies)} people ({', '.join(names)}), the classes are ranked well but offset, "
+        "so the level is often wrong. Adapt the model to each with `pilotload personalise`."
+    ]
+
+
 def offset_warnings(score: Mapping[str, Any]) -> list[str]:
     area, recalls = score["roc_auc"], score["recall_by_class"]
     if area is None or area < _RANKS_WELL or max(recalls.values()) - min(recalls.values()) < 2 * _OFFSET_LOSS:

@@ -10,7 +10,7 @@ from edge.errors import InputError
 from edge.result import Result as Result
 from training.recipe import Recipe
 from training.scoring.cautions import cautions
-from training.scoring.claims import offset_warnings
+from training.scoring.claims import offset_warnings, person_offsets
 from training.scoring.cockpit import under_changes
 from training.scoring.playback import Predictions, cross_validate
 from training.scoring.scores import Tally, summarise
@@ -60,7 +60,7 @@ def score(
         uncalibrated=uncalibrated,
         warnings=cautions(windows, split),
     )
-    result["warnings"] += offset_warnings(result)
+    result["warnings"] += offset_warnings(result) + person_offsets(result.roc_auc_by_person, result.people)
     if cockpit:
         result["cockpit"] = under_changes(recipe, windows, split, predictions)
     return Evaluation(windows, predictions, result)

@@ -53,6 +53,15 @@ class Tally:
     def per_person(self) -> dict[str, float]:
         return {name: balanced_accuracy(own[None]) for name, own in zip(self.people, self.confusion(), strict=True)}
 
+    def areas(self, probabilities: Floats) -> dict[str, float]:
+        """The ROC area of each person who has more than one class."""
+        labels, people, areas = self.labels[self._block_of], self.person_of[self._block_of], {}
+        for number, name in enumerate(self.people):
+            own, estimated = labels[people == number], probabilities[self.rows[people == number]]
+            if len(present := np.unique(own)) > 1:
+                areas[name] = float(np.mean([roc_auc_score(own == k, estimated[:, k]) for k in present]))
+        return areas
+
     def per_block(self) -> dict[int, float]:
         right = self.counts[np.arange(len(self.labels)), self.labels] / self.counts.sum(axis=1)
         return dict(zip(self._blocks.tolist(), right.tolist(), strict=True))
@@ -147,5 +156,6 @@ def summarise(windows: Windows, predictions: Predictions) -> dict[str, Any]:
         "calibration_error": sum(b["share"] * abs(b["confidence"] - b["accuracy"]) for b in bins),
         "reliability": bins,
         "confusion": tally.confusion().sum(axis=0).astype(int).tolist(),
+        "roc_auc_by_person": tally.areas(predictions.smoothed),
         "people": tally.per_person(),
     }
