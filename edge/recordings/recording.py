@@ -49,6 +49,12 @@ class Recording:
     """
     models: dict[str, tuple[bytes, str]] = field(default_factory=dict)
     """The bytes and name of each model that the recording holds, by SHA-256."""
+    track: dict[str, Floats] | None = None
+    """The aircraft's state, one row for each position, and NaN where unknown. None if no telemetry was recorded.
+
+    `t` is in seconds by sample count, and rises. The other keys are `latitude`, `longitude`, `altitude_ft`,
+    `ground_speed_kt`, `airspeed_kt`, `bank_deg`, `pitch_deg` and `heading_deg`.
+    """
 
     def __repr__(self) -> str:
         names = " ".join(self.channels[:_MOST_SHOWN]) + (" ..." if len(self.channels) > _MOST_SHOWN else "")
