@@ -15,6 +15,7 @@ from edge.recordings import Event, Recording, taps
 from pilotload.trials import alignment, baselines, fitting, identity, markers, ratings
 from pilotload.trials.avionics.garmin import FlightLog, read_log
 from pilotload.trials.avionics.phases import find_phases
+from pilotload.trials.avionics.track import recorded_log
 from pilotload.trials.baselines import Baseline
 from pilotload.trials.clock import Alignment, Clock
 from pilotload.trials.labels import levels
@@ -54,6 +55,7 @@ class Flight:
 
     recording: Recording
     avionics: FlightLog | None = None
+    """The log if one is given, and else the recorded track."""
     sheet: Path | None = None
     alignment: Alignment = field(default_factory=Alignment)
     choices: Choices = Choices()
@@ -61,7 +63,14 @@ class Flight:
     """The files that `recording` was read from, if any."""
 
     def __post_init__(self) -> None:
-        self.alignment.check(has_log=bool(self.avionics), has_sheet=bool(self.sheet))
+        self.alignment.check(has_log=bool(self._log), has_sheet=bool(self.sheet))
+        if not self._log:
+            object.__setattr__(self, "avionics", recorded_log(self.recording))
+
+    @property
+    def _log(self) -> FlightLog | None:
+        """The avionics, if they keep a clock of their own."""
+        return self.avionics if self.avionics and not self.avionics.recorded else None
 
     @classmethod
     def read(
@@ -95,7 +104,7 @@ class Flight:
     @cached_property
     def origin(self) -> datetime:
         """The first sample's time, on the clock of the log and the sheet."""
-        return alignment.origin_of(self.recording, self.clock, self.alignment, self.avionics, self._sheet)
+        return alignment.origin_of(self.recording, self.clock, self.alignment, self._log, self._sheet)
 
     def seconds_at(self, moment: datetime) -> float:
         return float(self.clock.counted((moment - self.origin).total_seconds()))
@@ -106,12 +115,13 @@ class Flight:
     @cached_property
     def log_offset(self) -> float:
         """How many seconds into the log the recording starts."""
-        assert self.avionics
-        return alignment.offset_in(self.avionics, self.origin, float(self.clock.passed(self.recording.duration)))
+        if not self._log:
+            return 0.0
+        return alignment.offset_in(self._log, self.origin, float(self.clock.passed(self.recording.duration)))
 
     def trace(self, name: str, t: Floats) -> Floats:
         """One of the log's traces, such as `altitude_ft`, at these times. NaN where the log is silent."""
-        values, in_log = getattr(self.avionics, name), self.clock.passed(t) + self.log_offset
+        values, in_log = getattr(self.avionics, name), self.clock.passed(t) + self.log_offset if self._log else t
         return np.asarray(np.interp(in_log, np.arange(len(values)), values, np.nan, np.nan))
 
     @cached_property
@@ -259,7 +269,7 @@ class Flight:
             found.append(f"Maneuvers of {self.sheet and self.sheet.name} that lie outside the recording: {outside}.")
         if unread := ratings.unreadable(self._on_sheet):
             found.append(f"Ratings of the sheet that are no numbers, and give no level: {', '.join(unread)}.")
-        if self.avionics or self._read_sheet[0]:
+        if self._log or self._read_sheet[0]:
             found += [
                 f"{file.name} has no clock stamps, so clock times are placed by its nominal rate. A board can miss "
                 f"that by 5 s an hour, which would be {5 * recording.duration / 3600:.0f} s at its end."
@@ -299,7 +309,10 @@ class Flight:
     @cached_property
     def _in_log(self) -> list[Span]:
         assert self.avionics
-        return [self._by_clock(phase, -self.log_offset) for phase in find_phases(self.avionics).spans]
+        phases = find_phases(self.avionics).spans
+        if not self._log:
+            return [Span(phase.t, phase.t + phase.duration, phase.label) for phase in phases]
+        return [self._by_clock(phase, -self.log_offset) for phase in phases]
 
     @cached_property
     def _sheet(self) -> Sheet | None:
@@ -315,7 +328,7 @@ class Flight:
         if not self._sheet:
             return False, []
         longest = max(self.recording.duration, float(self.clock.passed(self.recording.duration)))
-        times = self.alignment.sheet_times(has_log=bool(self.avionics))
+        times = self.alignment.sheet_times(has_log=bool(self._log))
         rows = self._sheet.maneuvers(longest, lambda: self.origin, times)
         by_clock = times == "clock" or not alignment.are_offsets(rows)
         spans = [self._by_clock(event) if by_clock else Span(event.t, event.t + event.duration) for event, _ in rows]

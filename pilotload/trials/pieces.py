@@ -155,9 +155,15 @@ def _joined(pieces: list[Piece]) -> Recording:
         first,
         data=data,
         motion=motion,
+        track=_joined_track(pieces),
         events=events,
         estimates=estimates,
         warnings=warnings,
         header=header,
         lost=length - held,
     )
+
+
+def _joined_track(pieces: list[Piece]) -> dict[str, Floats] | None:
+    tracks = [track | {"t": track["t"] + piece.start} for piece in pieces if (track := piece.recording.track)]
+    return {name: np.concatenate([track[name] for track in tracks]) for name in tracks[0]} if tracks else None

@@ -58,6 +58,8 @@ class FlightLog:
     bank_deg: Floats
     latitude: Floats
     longitude: Floats
+    recorded: bool = False
+    """Whether it is a recording's own track, whose seconds are by sample count and need no aligning."""
 
     @property
     def duration(self) -> float:
@@ -127,7 +129,7 @@ def read_log(path: Path) -> FlightLog:
         columns = (
             np.array([_number(path, dated[row], 1 + wanted.index(s)) for row in kept]) for s in sources if s in wanted
         )
-        traces[trace] = _on_grid(seconds, next((c for c in columns if np.isfinite(c).any()), seconds * np.nan))
+        traces[trace] = on_grid(seconds, next((c for c in columns if np.isfinite(c).any()), seconds * np.nan))
     if not np.isfinite(traces["latitude"]).any():
         notes.append("There is no GPS fix, so the clock may be wrong.")
     aircraft = re.search(r'(?:airframe_name|aircraft_ident)="+([^"]+)', " ".join(lines[:at]), re.IGNORECASE)
@@ -202,7 +204,7 @@ def _steady_rows(path: Path, seconds: Floats, notes: list[str]) -> list[int]:
     return list(rows)
 
 
-def _on_grid(seconds: Floats, values: Floats) -> Floats:
+def on_grid(seconds: Floats, values: Floats) -> Floats:
     grid, known = np.arange(round(seconds[-1]) + 1.0), np.isfinite(values)
     if not known.any():
         return grid * np.nan

@@ -52,8 +52,12 @@ class _Flight:
         has_gps = np.isfinite(log.gps_altitude_ft).mean() > 0.5
         self.height = _filled(log.gps_altitude_ft if has_gps else log.altitude_ft)
         self.airspeed = np.median(_around(_filled(log.airspeed_kt), 3), axis=1)
+        self.has_airspeed = bool(np.isfinite(log.airspeed_kt).any())
+        self.has_height = has_gps or bool(np.isfinite(log.altitude_ft).any())
+        if not self.has_airspeed:
+            self.airspeed = np.median(_around(_filled(log.ground_speed_kt), 3), axis=1)
         self.speed = np.where(np.isfinite(log.ground_speed_kt), log.ground_speed_kt, self.airspeed)
-        self.ground = self._rolling_or_stopped()
+        self.ground = self._rolling_or_stopped() if self.has_height else self.speed < _TAXI_KT
         self.go_arounds: list[int] = []
         self._judge_dips()
 
@@ -95,7 +99,7 @@ class _Flight:
             # At a field where the flight never stops, only the shape tells a landing from slow flight.
             deep = min(above[before].max(), above[after].max()) > _LOW_FT * 0.6
             low_enough = len(fields) and -above[fields].max() < 1.5 * _CIRCUIT_FT
-            slowed = deep and low_enough and self.airspeed[first:last].min() < lift_off_kt
+            slowed = self.has_airspeed and deep and low_enough and self.airspeed[first:last].min() < lift_off_kt
             if last - first > 6 and (over_field < 3 * _WHEELS_FT if over_field is not None else slowed):
                 self.ground[first + 1 : last] = True
             elif over_field is not None and over_field < _LOW_FT:
@@ -107,7 +111,7 @@ def find_phases(log: FlightLog) -> Phases:
     names = np.full(len(flight.height), "level flight", object)
     _name_airwork(flight, names)
     names[flight.ground] = "taxi"
-    airborne = runs(~flight.ground).tolist()
+    airborne = runs(~flight.ground).tolist() if flight.has_height else []
     touchdowns = [end for _, end in airborne if end < len(names)]
     for low in [*touchdowns, *flight.go_arounds]:
         above = flight.height - flight.height[low]
@@ -127,7 +131,11 @@ def find_phases(log: FlightLog) -> Phases:
         roll = rolling + int(flight.speed[rolling : lift_off + 1].argmin())
         clear = (flight.height > flight.height[lift_off] + _CLIMB_OUT_FT) | (names == "approach") | flight.ground
         names[roll : min(_until(clear, lift_off, 1), lift_off + 60)] = TAKE_OFF
-    names[~np.isfinite(log.airspeed_kt) & ~np.isfinite(log.altitude_ft)] = ""
+    if flight.has_height:
+        names[~np.isfinite(log.airspeed_kt) & ~np.isfinite(log.altitude_ft)] = ""
+    else:
+        names[names == "level flight"] = "straight flight"
+        names[~np.isfinite(log.airspeed_kt) & ~np.isfinite(log.ground_speed_kt)] = ""
     return Phases(_spans(names), len(touchdowns))
 
 
@@ -149,7 +157,7 @@ def _spans(names: np.ndarray) -> list[Event]:
     t = 0
     for name, seconds in groupby(names):
         length = len(list(seconds))
-        scrap = length < 6 and name in ("level flight", "climb", "descent", "turn")
+        scrap = length < 6 and name in ("level flight", "straight flight", "climb", "descent", "turn")
         if spans and (scrap or name == spans[-1].label):
             spans[-1] = spans[-1]._replace(duration=spans[-1].duration + length)
         else:
