@@ -60,7 +60,7 @@ def peaks(series: Series, maneuvers: Sequence[Span], fitting: Sequence[Span] = (
     index = series.by_second.copy()
     for block in fitting:
         index[int(block.start) : int(block.end) + MEMORY_SECONDS] = np.nan
-    level, names, found = running_median(index, _PEAK_WIDTH, _PEAK_KNOWN), numbered(maneuvers), []
+    level, names, found = running_median(index, _PEAK_WIDTH, _PEAK_KNOWN), numbered(maneuvers), list[Row]()
     threshold = series.usual + max(_LEAST_RISE, _NOISES * series.noise)
     for start, end in runs(level > threshold).tolist():
         if end - start >= _SHORTEST_PEAK:
