@@ -62,6 +62,7 @@ def _recording(recording: recordings.Recording) -> dict[str, Any]:
         **({"tablet_time": reading[1].isoformat()} if reading else {}),
         "gaps": len(recording.gaps()),
         "motion": recording.motion is not None,
+        "track_points": len(recording.track["t"]) if recording.track else 0,
         "events": len(recording.events),
         "event_labels": dict(labels.most_common(12)),
         "estimates": len(recording.estimates),

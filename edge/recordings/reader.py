@@ -17,7 +17,18 @@ from edge.errors import InputError
 from edge.live.chunk import lost_columns
 from edge.recordings import clock_stream, limits, references
 from edge.recordings import xdf_chunks as xdf
-from edge.recordings.recorder import CLOCK, EEG, ESTIMATES, FORMAT_VERSION, GAPS, MARKERS, MODELS, MOTION
+from edge.recordings.recorder import (
+    CLOCK,
+    EEG,
+    ESTIMATES,
+    FORMAT_VERSION,
+    GAPS,
+    MARKERS,
+    MODELS,
+    MOTION,
+    TRACK,
+    TRACK_COLUMNS,
+)
 from edge.recordings.recording import Event, Recording
 
 _CLOCK_STEP_SECONDS = 2.0
@@ -64,13 +75,14 @@ def read(path: Path) -> Recording:
         estimates=_estimates(streams.strings[ESTIMATES], notes),
         header=header,
         models=models,
+        track=_track(streams.numbers[TRACK]),
         reference=header.get("reference", references.of_device(header.get("settings", {}).get("board", ""))),
     )
 
 
 class _Streams:
     def __init__(self, path: Path) -> None:
-        self._path, self._widths = path, {MOTION: 3, GAPS: 1, CLOCK: 2}
+        self._path, self._widths = path, {MOTION: 3, GAPS: 1, CLOCK: 2, TRACK: len(TRACK_COLUMNS)}
         self.header: dict[str, Any] = {}
         self.channels: list[str] = []
         self.rate, self.closed, self.damaged = 0.0, False, 0
@@ -114,6 +126,13 @@ class _Streams:
                 return False
             self.strings[stream].append(xdf.read_string(samples))
         return True
+
+
+def _track(samples: bytearray) -> dict[str, Floats] | None:
+    rows = np.frombuffer(samples, xdf.sample_type(len(TRACK_COLUMNS)))
+    return (
+        {"t": rows["t"].copy(), **dict(zip(TRACK_COLUMNS, rows["values"].T.copy(), strict=True))} if len(rows) else None
+    )
 
 
 def _estimates(texts: list[tuple[float, str]], notes: list[str]) -> list[dict[str, Any]]:

@@ -24,7 +24,17 @@ from edge.recordings import xdf_chunks as xdf
 from edge.recordings.journal import Journal
 
 FORMAT_VERSION = 2
-EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK, MODELS = range(1, 8)
+EEG, MOTION, MARKERS, ESTIMATES, GAPS, CLOCK, MODELS, TRACK = range(1, 9)
+TRACK_COLUMNS = (
+    "latitude",
+    "longitude",
+    "altitude_ft",
+    "ground_speed_kt",
+    "airspeed_kt",
+    "bank_deg",
+    "pitch_deg",
+    "heading_deg",
+)
 LEAST_HOURS, COMFORTABLE_HOURS = 0.25, 4.0
 _BOUNDARY_SECONDS = 10
 # More NaN than this at once could overfill the journal.
@@ -159,6 +169,16 @@ class Recorder:
             entry += xdf.chunk(xdf.CLOCK_OFFSET, struct.pack("<dd", 0, 0), MODELS)
         text = json.dumps({"name": name, "onnx": base64.b64encode(content).decode()})
         self._journal.append(entry + self._counted(MODELS, 1, xdf.string(MODELS, t, text)), vital=True)
+
+    def add_position(self, t: float, state: dict[str, float]) -> None:
+        """The stream is declared with the first position."""
+        if TRACK not in self._counts:
+            self._counts[TRACK] = 0
+            fields = _stream("Track", list(TRACK_COLUMNS), "as labelled", 0)
+            entry = xdf.chunk(xdf.STREAM_HEADER, xdf.xml(fields), TRACK)
+            self._journal.append(entry + xdf.chunk(xdf.CLOCK_OFFSET, struct.pack("<dd", 0, 0), TRACK), vital=True)
+        values = np.array([[state.get(name, np.nan)] for name in TRACK_COLUMNS])
+        self._journal.append(self._counted(TRACK, 1, xdf.numbers(TRACK, np.array([t]), values)))
 
     def add_estimate(self, estimate: Estimate) -> None:
         text = json.dumps(estimate.to_dict(), separators=(",", ":"))

@@ -98,6 +98,11 @@ class UnattendedRecorder:
             else:
                 self._early.append((t, label))
 
+    def add_position(self, t: float, state: dict[str, float]) -> None:
+        with self._lock:
+            if self._piece:
+                self._piece.add_position(t - self._origin / self._source.rate, state)
+
     def add_estimate(self, estimate: Estimate) -> None:
         with self._lock:
             t = estimate.t - round(self._origin / self._source.rate)

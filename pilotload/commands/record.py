@@ -31,6 +31,7 @@ def record(
     serial: live.Serial = None,
     baud: live.Baud = None,
     as_json: Annotated[bool | None, Option("--json", help="End with a summary in JSON.")] = None,
+    telemetry: live.Telemetry = None,
 ) -> None:
     """Record a headset to XDF, with no model.
 

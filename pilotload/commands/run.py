@@ -51,6 +51,7 @@ def run(
     underload_seconds: Annotated[float | None, Option(help="Once it has lasted this long. Default: 120.")] = None,
     priority: live.Priority = None,
     core: live.Core = None,
+    telemetry: live.Telemetry = None,
 ) -> None:
     """Estimate workload live from a headset, or from a recording.
 

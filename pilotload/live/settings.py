@@ -62,6 +62,7 @@ class Settings:
     priority: int | None = None
     core: int | None = None
     limits: dict[str, float] = field(default_factory=dict)
+    telemetry: str | None = None
 
     @classmethod
     def from_flags(cls, flags: dict[str, Any]) -> "Settings":
