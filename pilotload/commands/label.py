@@ -1,22 +1,10 @@
-import math
-from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from edge.errors import InputError
 from pilotload.commands import file_options, flight_options, options
 from pilotload.commands.printing import print_json, print_table, print_warnings
-
-_ALWAYS = ("output", "replace", "as_json")
-_OF_FORMS = ("scales", "weighted", "residuals", "control")
-_OF_ROWS = ("output", "replace", "session", "during")
-_OF_RATINGS = ("rating_scale", "rating_levels")
-_WHO = (
-    "Give a recording and who wore the headset, as in 'label flight.xdf --person P01'. Scores hold out whole "
-    "people, so the name matters. Or give --tlx or --ratings."
-)
 
 
 def label(
@@ -70,81 +58,19 @@ def label(
     ] = None,
 ) -> None:
     """Write a study table from a maneuver sheet, an avionics log, markers or NASA-TLX forms."""
-    _refuse_idle_flags(locals())
-    from edge.files import atomic
-    from edge.recordings.writers import write_csv_rows
-    from pilotload.trials import sheet_out, study_rows
-    from pilotload.trials.clock import Alignment
-    from pilotload.trials.flight import Choices, Flight
-    from pilotload.trials.labels import writing
-    from pilotload.trials.labels.levels import combine_ratings
-    from pilotload.trials.spans import parse_span
+    flags = {name: value for name, value in locals().items() if name != "as_json"}
+    from pilotload.api import label as api
 
-    files, output = files or [], output or Path("levels.csv" if ratings else "study.csv")
-    inputs = [*files, sheet, log, levels, ratings, tlx]
-    result: dict[str, Any] = {"table": str(output)}
-    if ratings:
-        atomic.check_writable(output, ".csv", inputs, columns=("maneuver", "level"))
-        writing.check_new(output, replace=replace)
-        rows, result["raters"], result["agreement"] = combine_ratings(ratings)
-        write_csv_rows(output, rows)
-    elif tlx:
-        atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
-        writing.check_new(output, replace=replace)
-        columns = control.split(",") if control else [] if residuals else None
-        rows = writing.from_forms(output, tlx, files[0] if files else None, scales, weighted, columns)
-    else:
-        wants_rows = bool(person or fitting or from_ratings or not write_sheet)
-        if wants_rows:
-            atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
-            if levels and levels.resolve() == output.resolve():
-                raise InputError(f"{output} is given as both the levels and the study. Give each its own file.")
-        if write_sheet:
-            sheet_out.check_destination(write_sheet, [output if wants_rows else None, levels])
-        flight = Flight.read(
-            files,
-            log=log,
-            sheet=sheet,
-            alignment=Alignment(offset, sync, start, utc_offset, times),
-            choices=Choices(maneuvers_from, _baseline_spans(baseline, baseline_span), levels),
-            board=board,
-            channels=channels,
-            rate=rate,
-            stream=stream,
-        )
-        if baseline and baseline >= flight.recording.duration:
-            raise InputError(
-                f"--baseline is {baseline:g}. Give 0 for none, or less than the recording's "
-                f"{flight.recording.duration:g} s."
-            )
-        print_warnings(flight.warnings)
-        result["warnings"], rows = flight.warnings, []
-        if wants_rows:
-            if not (person := person or study_rows.only_pilot(flight)):
-                names = ", ".join(dict.fromkeys(turn.name for turn in flight.pilots))
-                raise InputError(f"The flight names the pilots {names}. Choose one with --person." if names else _WHO)
-            levelled = study_rows.fitting_spans(flight) if fitting else None
-            if from_ratings:
-                levelled, result["rating_levels"] = study_rows.rated_spans(flight, rating_scale, rating_levels)
-            shared: dict[str, Any] = {"person": person, "session": session or flight.pieces[0].file.stem}
-            reading = {"board": board, "channels": channels, "rate": rate, "stream": stream}
-            shared |= {name: value for name, value in reading.items() if value}
-            turn = parse_span(during, "--during", flight.recording.duration) if during else None
-            spans = study_rows.labelled_spans(flight, person, turn, levelled)
-            rows = study_rows.add_flight(output, flight, spans, shared, replace=replace)
-        if write_sheet:
-            count, result["sheet"] = sheet_out.write_sheet(flight, write_sheet), str(write_sheet)
-            if not as_json:
-                print(f"Wrote {count} maneuvers to {write_sheet}. Correct it, and give it to --sheet.")
-        if not person:
-            if as_json:
-                print_json(result | {"table": None, "labels": {}, "rows": []})
-            return
-    counts = Counter(row["level" if ratings else "label"] for row in rows)
+    result = api.label(**flags, on_warnings=print_warnings)
     if as_json:
-        print_json(result | {"labels": counts, "rows": rows})
+        print_json(result)
         return
-    lines = [("Wrote", f"{len(rows)} rows to {output}"), *((name, str(count)) for name, count in counts.items())]
+    if write_sheet:
+        print(f"Wrote {result.sheet_rows} maneuvers to {write_sheet}. Correct it, and give it to --sheet.")
+    if not result.table:
+        return
+    lines = [("Wrote", f"{len(result.rows)} rows to {result.table}")]
+    lines += [(name, str(count)) for name, count in result.labels.items()]
     if from_ratings:
         lines.append(("Levels", result["rating_levels"]))
     if ratings:
@@ -154,36 +80,3 @@ def label(
             ("Agreement", "undefined" if alpha is None else f"{alpha:.2f} (Krippendorff's alpha; 0.8 is good)")
         )
     print_table(lines)
-
-
-def _refuse_idle_flags(flags: dict[str, Any]) -> None:
-    given = [name for name, value in flags.items() if value is not None and value is not False and value != []]
-    if flags["ratings"]:
-        purpose, idle = "with --ratings", [name for name in given if name not in (*_ALWAYS, "ratings")]
-    elif flags["tlx"]:
-        purpose, idle = "with --tlx", [name for name in given if name not in (*_ALWAYS, *_OF_FORMS, "tlx", "files")]
-        if len(flags["files"] or ()) > 1:
-            raise InputError("--tlx relabels one study table. Give only one.")
-    elif not flags["files"] or (flags["person"] is not None and not flags["person"].strip()):
-        raise InputError(_WHO)
-    elif not flags["from_ratings"] and (idle := [name for name in given if name in _OF_RATINGS]):
-        purpose = "without --from-ratings"
-    elif flags["fitting"] and flags["from_ratings"]:
-        purpose, idle = "with --fitting", ["from_ratings"]
-    elif flags["write_sheet"] and not (flags["person"] or flags["fitting"] or flags["from_ratings"]):
-        purpose, idle = "without --person", [name for name in given if name in (*_OF_FORMS, *_OF_ROWS)]
-    else:
-        purpose, idle = "without --tlx", [name for name in given if name in _OF_FORMS]
-    if idle:
-        flag = "A recording" if idle[0] == "files" else f"--{idle[0].replace('_', '-')}"
-        raise InputError(f"{flag} has no effect {purpose}. Leave it out.")
-
-
-def _baseline_spans(opening: float | None, spans: list[str] | None) -> list[str] | None:
-    if opening is None:
-        return spans or None
-    if spans:
-        raise InputError("--baseline and --baseline-span each name the baseline. Give only one.")
-    if not 0 <= opening < math.inf:
-        raise InputError(f"--baseline is {opening:g}. Give 0 for none, or the seconds of the recording's opening.")
-    return [f"0-{opening:f}"] if opening else []

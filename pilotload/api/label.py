@@ -1,0 +1,171 @@
+"""Labelling, from Python."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from edge.errors import InputError
+from edge.files import atomic
+from edge.recordings.writers import write_csv_rows
+from edge.result import Result
+from pilotload.table import Table
+from pilotload.trials import sheet_out, study_rows
+from pilotload.trials.clock import Alignment
+from pilotload.trials.flight import Choices, Flight
+from pilotload.trials.labels import writing
+from pilotload.trials.labels.levels import combine_ratings
+from pilotload.trials.spans import parse_span
+
+_ALWAYS = ("output", "replace", "on_warnings")
+_OF_FORMS = ("scales", "weighted", "residuals", "control")
+_OF_ROWS = ("output", "replace", "session", "during")
+_OF_RATINGS = ("rating_scale", "rating_levels")
+_WHO = (
+    "Give a recording and who wore the headset, as in 'label flight.xdf --person P01'. Scores hold out whole "
+    "people, so the name matters. Or give --tlx or --ratings."
+)
+
+
+def label(
+    files: str | Path | Sequence[str | Path] | None = None,
+    *,
+    output: Path | str | None = None,
+    sheet: Path | str | None = None,
+    log: Path | str | None = None,
+    levels: Path | str | None = None,
+    write_sheet: Path | str | None = None,
+    ratings: Path | str | None = None,
+    tlx: Path | str | None = None,
+    person: str | None = None,
+    session: str | None = None,
+    during: str | None = None,
+    maneuvers_from: str | None = None,
+    sync: str | None = None,
+    start: str | None = None,
+    utc_offset: str | None = None,
+    times: str | None = None,
+    board: str | None = None,
+    channels: str | None = None,
+    stream: str | None = None,
+    scales: str | None = None,
+    control: str | None = None,
+    rating_scale: str | None = None,
+    rating_levels: str | None = None,
+    baseline: float | None = None,
+    offset: float | None = None,
+    rate: float | None = None,
+    baseline_span: list[str] | None = None,
+    weighted: bool = False,
+    residuals: bool = False,
+    replace: bool = False,
+    fitting: bool = False,
+    from_ratings: bool = False,
+    on_warnings: Callable[[list[str]], None] | None = None,
+) -> Result:
+    """Write a study table, with the options of `pilotload label`. The result's `rows` are a `Table`.
+
+    `on_warnings` is told the flight's warnings before anything is written.
+    """
+    _refuse_idle_flags(locals())
+    paths = [Path(file) for file in ([files] if isinstance(files, str | Path) else files or [])]
+    output = Path(output or ("levels.csv" if ratings else "study.csv"))
+    levels = Path(levels) if levels else None
+    write_sheet = Path(write_sheet) if write_sheet else None
+    ratings = Path(ratings) if ratings else None
+    tlx = Path(tlx) if tlx else None
+    sheet = Path(sheet) if sheet else None
+    log = Path(log) if log else None
+
+    inputs = [*paths, sheet, log, levels, ratings, tlx]
+    result: dict[str, Any] = {"table": str(output)}
+    if ratings:
+        atomic.check_writable(output, ".csv", inputs, columns=("maneuver", "level"))
+        writing.check_new(output, replace=replace)
+        rows, result["raters"], result["agreement"] = combine_ratings(ratings)
+        write_csv_rows(output, rows)
+    elif tlx:
+        atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
+        writing.check_new(output, replace=replace)
+        columns = control.split(",") if control else [] if residuals else None
+        rows = writing.from_forms(output, tlx, paths[0] if paths else None, scales, weighted, columns)
+    else:
+        wants_rows = bool(person or fitting or from_ratings or not write_sheet)
+        if wants_rows:
+            atomic.check_writable(output, ".csv", inputs, columns=("file", "person", "label"))
+            if levels and levels.resolve() == output.resolve():
+                raise InputError(f"{output} is given as both the levels and the study. Give each its own file.")
+        if write_sheet:
+            sheet_out.check_destination(write_sheet, [output if wants_rows else None, levels])
+        flight = Flight.read(
+            paths,
+            log=log,
+            sheet=sheet,
+            alignment=Alignment(offset, sync, start, utc_offset, times),
+            choices=Choices(maneuvers_from, _baseline_spans(baseline, baseline_span), levels),
+            board=board,
+            channels=channels,
+            rate=rate,
+            stream=stream,
+        )
+        if baseline and baseline >= flight.recording.duration:
+            raise InputError(
+                f"--baseline is {baseline:g}. Give 0 for none, or less than the recording's "
+                f"{flight.recording.duration:g} s."
+            )
+        if on_warnings:
+            on_warnings(flight.warnings)
+        result["warnings"], rows = flight.warnings, []
+        if wants_rows:
+            if not (person := person or study_rows.only_pilot(flight)):
+                names = ", ".join(dict.fromkeys(turn.name for turn in flight.pilots))
+                raise InputError(f"The flight names the pilots {names}. Choose one with --person." if names else _WHO)
+            levelled = study_rows.fitting_spans(flight) if fitting else None
+            if from_ratings:
+                levelled, result["rating_levels"] = study_rows.rated_spans(flight, rating_scale, rating_levels)
+            shared: dict[str, Any] = {"person": person, "session": session or flight.pieces[0].file.stem}
+            reading = {"board": board, "channels": channels, "rate": rate, "stream": stream}
+            shared |= {name: value for name, value in reading.items() if value}
+            turn = parse_span(during, "--during", flight.recording.duration) if during else None
+            spans = study_rows.labelled_spans(flight, person, turn, levelled)
+            rows = study_rows.add_flight(output, flight, spans, shared, replace=replace)
+        if write_sheet:
+            result["sheet_rows"], result["sheet"] = sheet_out.write_sheet(flight, write_sheet), str(write_sheet)
+        if not person:
+            result["table"] = None
+    counts = Counter(row["level" if ratings else "label"] for row in rows)
+    return Result(result | {"labels": counts, "rows": Table(rows)})
+
+
+def _refuse_idle_flags(flags: dict[str, Any]) -> None:
+    given = [name for name, value in flags.items() if value is not None and value is not False and value != []]
+    if flags["ratings"]:
+        purpose, idle = "with --ratings", [name for name in given if name not in (*_ALWAYS, "ratings")]
+    elif flags["tlx"]:
+        purpose, idle = "with --tlx", [name for name in given if name not in (*_ALWAYS, *_OF_FORMS, "tlx", "files")]
+        if not isinstance(flags["files"], str | Path) and len(flags["files"] or ()) > 1:
+            raise InputError("--tlx relabels one study table. Give only one.")
+    elif not flags["files"] or (flags["person"] is not None and not flags["person"].strip()):
+        raise InputError(_WHO)
+    elif not flags["from_ratings"] and (idle := [name for name in given if name in _OF_RATINGS]):
+        purpose = "without --from-ratings"
+    elif flags["fitting"] and flags["from_ratings"]:
+        purpose, idle = "with --fitting", ["from_ratings"]
+    elif flags["write_sheet"] and not (flags["person"] or flags["fitting"] or flags["from_ratings"]):
+        purpose, idle = "without --person", [name for name in given if name in (*_OF_FORMS, *_OF_ROWS)]
+    else:
+        purpose, idle = "without --tlx", [name for name in given if name in _OF_FORMS]
+    if idle:
+        flag = "A recording" if idle[0] == "files" else f"--{idle[0].replace('_', '-')}"
+        raise InputError(f"{flag} has no effect {purpose}. Leave it out.")
+
+
+def _baseline_spans(opening: float | None, spans: list[str] | None) -> list[str] | None:
+    if opening is None:
+        return spans or None
+    if spans:
+        raise InputError("--baseline and --baseline-span each name the baseline. Give only one.")
+    if not 0 <= opening < math.inf:
+        raise InputError(f"--baseline is {opening:g}. Give 0 for none, or the seconds of the recording's opening.")
+    return [f"0-{opening:f}"] if opening else []
