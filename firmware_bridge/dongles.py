@@ -14,6 +14,8 @@ from firmware_bridge.port import ask_cyton, open_port
 AUTO, OLD_LINK = "auto", "/dev/cyton"
 _FTDI, _PRODUCTS = 0x0403, (0x6015, 0x6001)
 _LINK_SECONDS = 1.0
+reserved: set[str] = set()
+"""Further ports that the search never opens, such as a GPS's."""
 
 
 def is_automatic(port: str | None) -> bool:
@@ -77,7 +79,7 @@ def find(board: str, spared: str | None, last: str | None) -> Any:
                 "If that is the dongle, close it; on a deployed Pi, run 'sudo systemctl stop pilotload'."
             )
             continue
-        if _turns_out_spared(port, spared):
+        if any(_turns_out_spared(port, other) for other in (spared, *reserved)):
             continue
         try:
             return greet(board, port, stranger=True)

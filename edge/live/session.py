@@ -69,6 +69,8 @@ class Session:
         self.tally = Tally()
         self.limits = dict(limits or {})
         """The run's changes to the gate's limits, for whatever judges the signal beside the monitor."""
+        self.telemetry: dict[str, Any] = {}
+        """Whether positions are arriving, and how many have. Empty if none are listened for."""
         self.stopping = threading.Event()
         self.taps: list[Callable[[Chunk], object]] = []
         """Called on the acquisition thread after every read, so each must be quick and never raise."""
@@ -146,6 +148,7 @@ class Session:
             "lost_samples": self.lost_samples,
             "dropped": self.dropped(),
             "recording": recorder.status() if (recorder := self.recorder) else None,
+            **({"telemetry": dict(self.telemetry)} if self.telemetry else {}),
         }
 
     def run(self, duration_seconds: float | None = None) -> None:

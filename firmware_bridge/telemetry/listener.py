@@ -1,42 +1,66 @@
-"""Takes telemetry from a UDP port without ever waiting, so it can run between reads of the headset."""
+"""Joins the messages of any format into rows of the aircraft's state. It runs between reads of the headset."""
 
-import socket
+import math
+from collections.abc import Callable
 
-from edge.errors import InputError
-from firmware_bridge.telemetry import xgps
+from firmware_bridge.telemetry import gdl90, nmea, xgps
+from firmware_bridge.telemetry.inlets import SerialInlet, UdpInlet
 
-_MOST_DATAGRAMS = 64
 _LEAST_STEP_SECONDS = 0.2
-_FRESH_SECONDS = 2.0
+_FRESH_SECONDS = 2.5
+_RETRY_SECONDS = 5.0
+
+
+def decode(content: bytes) -> dict[str, float]:
+    if content.startswith(gdl90.FLAG) and (state := gdl90.read(content)):
+        return state
+    return xgps.read(content) or nmea.read(content)
 
 
 class Listener:
-    def __init__(self, host: str, port: int) -> None:
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
+    def __init__(self, connect: Callable[[], UdpInlet | SerialInlet]) -> None:
+        self._connect = connect
+        self._inlet: UdpInlet | SerialInlet | None = None
+        self._heard: dict[str, tuple[float, float]] = {}
+        self._polled = self._tried = -math.inf
+        self.problem: str | None = None
+
+    def open(self) -> None:
         try:
-            self._socket.bind((host, port))
-        except OSError as error:
-            self.close()
-            raise InputError(f"Cannot listen for telemetry on {host}:{port}: {error}. Give another address.") from error
-        self._attitude: dict[str, float] = {}
-        self._attitude_t = self._position_t = -_FRESH_SECONDS
+            self._inlet, self.problem = self._connect(), None
+        except (OSError, ValueError) as error:
+            self.problem = str(error)
 
     def poll(self, t: float) -> dict[str, float]:
-        """The newest position with a fresh attitude, or nothing. `t` goes back when a new flight begins."""
-        if 0 <= t - self._position_t < _LEAST_STEP_SECONDS:
+        """A new position with whatever else is fresh, or nothing. `t` goes back when a new flight begins."""
+        if t < self._polled:
+            self._heard, self._polled, self._tried = {}, -math.inf, -math.inf
+        if t - self._polled < _LEAST_STEP_SECONDS:
             return {}
-        position = {}
-        for _ in range(_MOST_DATAGRAMS):
-            try:
-                state = xgps.read(self._socket.recv(2048))
-            except OSError:
-                break
-            if "latitude" in state:
-                position, self._position_t = state, t
-            elif state:
-                self._attitude, self._attitude_t = state, t
-        return position | self._attitude if position and 0 <= t - self._attitude_t < _FRESH_SECONDS else position
+        self._polled = t
+        for content in self._read(t):
+            self._heard |= {name: (t, value) for name, value in decode(content).items()}
+        if "latitude" not in self._heard:
+            return {}
+        state = {name: value for name, (heard, value) in self._heard.items() if t - heard < _FRESH_SECONDS}
+        del self._heard["latitude"]
+        pressure_altitude = state.pop("pressure_altitude_ft", None)
+        if pressure_altitude is not None and "altitude_ft" not in self._heard:  # A mix of both would look like climbs.
+            state["altitude_ft"] = pressure_altitude
+        return state
+
+    def _read(self, t: float) -> list[bytes]:
+        if not self._inlet and t - self._tried >= _RETRY_SECONDS:
+            self._tried = t
+            self.open()
+        try:
+            return self._inlet.read() if self._inlet else []
+        except (OSError, ValueError) as error:
+            self.problem = str(error)
+            self.close()
+            return []
 
     def close(self) -> None:
-        self._socket.close()
+        if self._inlet:
+            self._inlet.close()
+        self._inlet = None

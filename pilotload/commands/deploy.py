@@ -46,6 +46,7 @@ def deploy(
     python: Annotated[str, Option(help="The Pi's Python: 3.11 on Pi OS 12, 3.13 on Pi OS 13.")] = "3.11,3.13",
     machine: Annotated[str, Option(help="aarch64 for a Pi; x86_64 for a small PC.")] = "aarch64",
     as_json: options.Json = False,
+    telemetry: live.Telemetry = None,
 ) -> None:
     """Build an offline bundle for a Raspberry Pi: wheels, model, settings, service and installer."""
     flags = locals() | dict.fromkeys(_NOT_SETTINGS)

@@ -29,7 +29,9 @@ Maneuvers = Annotated[Path | None, Option(help="The page's buttons: a sheet, or 
 Serial = Annotated[str | None, Option(metavar="PORT", help="The serial link to a microcontroller.")]
 Baud = Annotated[int | None, Option(help="Its speed. Default: 115200.")]
 Udp = Annotated[str | None, Option(metavar="HOST:PORT", help="Send JSON datagrams there.")]
-Telemetry = Annotated[str | None, Option(metavar="HOST:PORT", help="Record a simulator's XGPS and XATT from there.")]
+Telemetry = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="Record XGPS, GDL 90 or NMEA from there, or from a GPS's serial port.")
+]
 LslOut = Annotated[str | None, Option(metavar="NAME", help="Publish LSL streams under this name.")]
 Priority = Annotated[int | None, Option(metavar="1-99", help="Run at this real-time priority.")]
 Core = Annotated[int | None, Option(metavar="N", help="Stay on this core.")]

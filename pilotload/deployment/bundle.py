@@ -22,6 +22,7 @@ from pilotload.live.flight import alert_rules
 from pilotload.live.maneuvers import read_maneuvers
 from pilotload.live.server import token_for
 from pilotload.live.settings import Settings
+from pilotload.live.telemetry import inlet_for
 from pilotload.starters import load_model
 from pilotload.trials.replay import monitor_for, reference_warning
 
@@ -70,6 +71,8 @@ def write_files(settings: Settings, folder: Path) -> Settings:
         )
     sources.check_one_source(settings)
     alert_rules(settings)
+    if settings.telemetry:
+        inlet_for(settings)
     if settings.udp:
         host_and_port(settings.udp, "--udp")
     model, there = load_model(settings.model) if settings.model else None, for_the_pi(settings)

@@ -26,8 +26,6 @@ from edge.recordings.recorder import Recorder, destination
 from edge.recordings.unattended import UnattendedRecorder, next_free
 from firmware_bridge.headsets.watchdog import Watchdog
 from firmware_bridge.outlets import systemd
-from firmware_bridge.outlets.udp_outlet import host_and_port
-from firmware_bridge.telemetry.listener import Listener
 from pilotload import __version__, hardware
 from pilotload.live import controls, display, keeping, problems, scheduling, sources, telemetry
 from pilotload.live.first_model import model_for
@@ -115,12 +113,7 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack, *, needs_
     rules = alert_rules(settings)
     if settings.record and not _unattended(settings):
         destination(settings.record)
-    listener = None
-    if settings.telemetry:
-        if settings.file or not settings.record:
-            raise InputError("--telemetry goes into the recording of a headset. Give --record, and no --file.")
-        listener = Listener(*host_and_port(settings.telemetry, "--telemetry"))
-        cleanup.callback(listener.close)
+    listener = telemetry.listen(settings, cleanup)
     choosing = needs_model and not model  # Then the outputs must wait, since they name the model's classes.
     flights: Flights
     outputs = [] if choosing else open_outputs(settings, model, cleanup, lambda: flights)
@@ -159,7 +152,9 @@ def build(settings: Settings, model: Model | None, cleanup: ExitStack, *, needs_
     recorder = _recorder(settings, source, monitor, _header(settings, monitor, recording) | followed | about)
     session = Session(source, monitor, recorder, rules, limits)
     if listener:
-        session.taps.append(lambda _: telemetry.record(listener, session))
+        telemetry.record(listener, session)
+    elif recording and recording.track:
+        telemetry.replay(recording.track, session)
 
     def new_leg() -> Leg:
         fresh = monitor_for(model, source, {}, settings.baseline, limits=limits) if model else None
