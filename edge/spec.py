@@ -120,6 +120,8 @@ class ModelSpec:
     """Whether the estimate starts from the baseline's level and keeps its level over bad signal. Format 1 does not."""
     untaught: bool = False
     """A signal path that waits for a fitting. Its probabilities mean nothing, so no level may be given from it."""
+    fingerprints: tuple[str, ...] = ()
+    """Of the signal that it was trained on, as `training.study.fingerprints` makes them."""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), separators=(",", ":"), allow_nan=False)
@@ -134,4 +136,5 @@ class ModelSpec:
             "mains_hz": tuple(signal["mains_hz"]),
             "limits": Limits(**signal["limits"]),
         }
+        model["fingerprints"] = tuple(model.get("fingerprints", ()))
         return cls(**model | {"signal": SignalSpec(**signal), "classes": tuple(model["classes"])})

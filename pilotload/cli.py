@@ -27,6 +27,7 @@ COMMANDS = (
     "convert",
     "label",
     "debrief",
+    "trial",
     "bench",
     "doctor",
     "deploy",

@@ -24,6 +24,7 @@ from training.scoring.cautions import cautions
 from training.scoring.evaluate import Result
 from training.scoring.scores import Tally
 from training.scoring.splits import Split
+from training.study import fingerprints
 from training.study.blocks import read_study
 from training.study.reference import reference_of
 from training.study.windows import Windows, extract
@@ -107,7 +108,10 @@ def personalise(model: Model, study_path: Path, output: Path) -> Result:
         "warnings": warnings,
     }
     final = adapted(spec, pooled, lessons_of(windows, np.arange(len(windows.t))))
-    described = replace(spec, description=f"Adapted to {people[0]}. {spec.description}", score=score, untaught=False)
+    seen = spec.fingerprints + fingerprints.of_study(study, spec.signal.channels)
+    described = replace(
+        spec, description=f"Adapted to {people[0]}. {spec.description}", score=score, untaught=False, fingerprints=seen
+    )
     atomic.write_bytes(output, linear_model(*final, described, str(output)).content)
     minutes = float(windows.clean.sum() * spec.signal.hop_seconds / 60)
     return Result(model=str(output), person=people[0], minutes=minutes, score=score)

@@ -15,6 +15,7 @@ from training.recipe import Recipe, load_recipe
 from training.scoring.cautions import CLEANED_COLUMN, CLEANED_OFFLINE
 from training.scoring.evaluate import Result, prepare, score
 from training.scoring.splits import TooFewGroupsError, make_split
+from training.study import fingerprints
 from training.study.reference import reference_of
 from training.study.windows import Windows
 
@@ -71,6 +72,7 @@ def export(
         score=held_out,
         reference=reference,
         holds_level=True,
+        fingerprints=fingerprints.of_study(windows.study, fitted.spec.channels),
     )
     return package(fitted.pipeline, spec, windows.features[np.ix_(windows.clean, fitted.columns)])
 

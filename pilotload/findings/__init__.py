@@ -1,0 +1,1 @@
+"""Results across pilots: from a table of flights to means, contrasts and correlations."""

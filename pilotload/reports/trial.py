@@ -1,0 +1,73 @@
+"""A trial's page, and its tables beside it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from edge.errors import InputError
+from edge.files import atomic
+from edge.recordings.writers import write_csv_rows
+from pilotload.findings.summary import BANDS, UNFIT_SHARE
+from pilotload.reports.page import write_page
+
+# How each table begins. A file that begins otherwise is someone else's, and is not overwritten.
+_HEADINGS = {
+    "maneuvers": "maneuver,people,mean_index",
+    "pilots": "person,maneuver,repeats",
+    "spans": "person,flight,file,maneuver,start,end,coverage",
+    "contrasts": "factor,a,b",
+    "by_flight": "flight,people,mean_index",
+    "correlations": "scale,measure,people",
+    "ratings": "person,flight,file,scale,rating,time",
+    "coverage": "person,electrode,good_share",
+    "flights": "person,flight,file,start,seconds,model,trained_on",
+}
+
+
+def tables_beside(page: Path, inputs: Iterable[str | Path | None]) -> dict[str, Path]:
+    inputs = list(inputs)
+    atomic.check_writable(page, ".html", inputs)
+    tables = {name: page.with_name(f"{page.stem}-{name.replace('_', '-')}.csv") for name in _HEADINGS}
+    for name, table in tables.items():
+        atomic.check_writable(table, inputs=inputs)
+        if table.exists():
+            with table.open("rb") as file:
+                if file.read(len(_HEADINGS[name])) != _HEADINGS[name].encode():
+                    raise InputError(f"The trial's tables would overwrite {table}. Give the page another name with -o.")
+    return tables
+
+
+def write_trial(result: Mapping[str, Any], title: str, page: Path, tables: Mapping[str, Path]) -> None:
+    cells = {(row["person"], row["maneuver"]): row for row in result["pilots"]}
+    good = {(row["person"], row["electrode"]): row["good_share"] for row in result["coverage"]}
+    write_page(
+        page,
+        "trial.html",
+        name=title,
+        result=result,
+        cells=cells,
+        good=good,
+        persons=list(dict.fromkeys(person for person, _ in cells)),
+        electrodes=list(dict.fromkeys(name for _, name in good)),
+        flight_count=len({(row["person"], row["flight"]) for row in result["flights"]}),
+        models=list(dict.fromkeys(str(row["model"]) for row in result["flights"])),
+        bands=BANDS,
+        unfit=UNFIT_SHARE,
+        tables=[table.name for table in tables.values()],
+    )
+    for name, table in tables.items():
+        if result[name]:
+            write_csv_rows(table, [_tidy(row) for row in result[name]])
+        else:  # An earlier trial's rows must not stay beside this page.
+            atomic.write_bytes(table, f"{_HEADINGS[name]}\r\n".encode())
+
+
+def _tidy(row: Mapping[str, Any]) -> dict[str, Any]:
+    """One number a cell. A user's own column named `interval` holds text, and stays."""
+    tidy: dict[str, Any] = {}
+    for name, value in row.items():
+        if name == "interval" and not isinstance(value, str):
+            tidy["interval_low"], tidy["interval_high"] = value or (None, None)
+        else:
+            tidy[name] = value
+    return tidy

@@ -1,0 +1,20 @@
+"""List the fingerprints of the starter models' training signal, so that `pilotload trial` recognises it.
+
+    python scripts/starter_fingerprints.py EEGMAT/study.csv SAM40/study.csv
+
+Starters that are built afresh carry their own.
+"""
+
+import sys
+
+from pilotload.findings.leaks import STARTER_FINGERPRINTS
+from training.study import fingerprints
+from training.study.blocks import read_study
+
+# Every starter has one of these.
+ELECTRODES = ("Cz", "O1")
+
+if __name__ == "__main__":
+    studies = [read_study(table) for table in sys.argv[1:]] or sys.exit(__doc__)
+    found = [line for study in studies for name in ELECTRODES for line in fingerprints.of_study(study, [name])]
+    STARTER_FINGERPRINTS.write_text("\n".join(found) + "\n")
