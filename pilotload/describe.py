@@ -8,7 +8,7 @@ from edge import recordings
 from edge.recordings import archives, references, taps
 from pilotload.starters import MONTAGES, load_model
 from pilotload.trials import identity
-from pilotload.trials.avionics import garmin
+from pilotload.trials.avionics import logs
 from pilotload.trials.avionics.phases import find_phases
 
 _MOST_LINES = 6
@@ -20,13 +20,13 @@ def describe(
 ) -> dict[str, Any]:
     if str(path) in MONTAGES and not path.exists():
         return _model(path)
-    if garmin.recognises(path):
+    if logs.recognises(path):
         return _flight_log(path)
     with path.open("rb") as file:
         head = file.read(64)
     if archives.is_packed(head) and path.stat().st_size < _MOST_PACKED_LOG_BYTES:
         with archives.unpacked(path) as contents:
-            if len(contents.files) == 1 and garmin.recognises(contents.files[0]):
+            if len(contents.files) == 1 and logs.recognises(contents.files[0]):
                 return _flight_log(contents.files[0])
     if path.suffix.lower() == ".onnx" or head[:1] + head[2:3] == b"\x08\x12":
         return _model(path)
@@ -107,7 +107,7 @@ def _model(path: Path) -> dict[str, Any]:
 
 
 def _flight_log(path: Path) -> dict[str, Any]:
-    log = garmin.read_log(path)
+    log = logs.read_log(path)
     found = find_phases(log)
     return {
         "kind": "flight_log",

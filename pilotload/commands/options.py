@@ -36,7 +36,7 @@ Limits = Annotated[
     ),
 ]
 
-Log = Annotated[Path | None, Option(help="A Garmin G1000 or G3X log.")]
+Log = Annotated[Path | None, Option(help="A Garmin log, or a track: GPX, ForeFlight, X-Plane or any CSV.")]
 Sheet = Annotated[Path | None, Option(help="A maneuver sheet, CSV or xlsx.")]
 Offset = Annotated[float | None, Option(metavar="SECONDS", help="How far into the log the recording starts.")]
 Sync = Annotated[

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +94,7 @@ def _warnings(recording: Recording, series: Series, title: str) -> list[str]:
 def _about(flight: Flight, series: Series) -> dict[str, Any]:
     """The flight, its signal and its model."""
     recording, model, gaps = flight.recording, _model(flight.recording), flight.recording.gaps()
-    estimates, start = series.estimates, flight.origin if flight.avionics else flight.start
+    estimates, start = series.estimates, _start(flight)
     latencies = [e["latency_ms"] for e in estimates if e.get("latency_ms") is not None]
 
     def shares(words: list[Any]) -> dict[Any, float]:
@@ -172,7 +172,7 @@ def _drawing(flight: Flight, series: Series, rhythms: Rhythms, maneuvers: list[S
     tops |= _SCALE_TOPS
     data = {
         "duration": flight.recording.duration,
-        "clock": charts.clock(flight, flight.origin if flight.avionics else flight.start),
+        "clock": charts.clock(flight, _start(flight)),
         "panels": charts.panels(flight, series, rhythms),
         "track": charts.track(flight, series),
         "doubts": doubts,
@@ -194,3 +194,8 @@ def _drawing(flight: Flight, series: Series, rhythms: Rhythms, maneuvers: list[S
         ],
     }
     return {"data": data, "outlines": charts.outlines(doubts), "uplot": charts.library()}
+
+
+def _start(flight: Flight) -> datetime | None:
+    """On the log's clock, where there is one. A recorded track has no clock of its own."""
+    return flight.origin if flight.avionics and not flight.avionics.recorded else flight.start

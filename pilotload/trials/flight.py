@@ -13,7 +13,8 @@ from edge.errors import InputError
 from edge.files.tables import folded
 from edge.recordings import Event, Recording, taps
 from pilotload.trials import alignment, baselines, fitting, identity, markers, ratings
-from pilotload.trials.avionics.garmin import FlightLog, read_log
+from pilotload.trials.avionics.garmin import FlightLog
+from pilotload.trials.avionics.logs import read_log
 from pilotload.trials.avionics.phases import find_phases
 from pilotload.trials.avionics.track import recorded_log
 from pilotload.trials.baselines import Baseline

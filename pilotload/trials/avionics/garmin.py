@@ -66,7 +66,7 @@ class FlightLog:
         return float(len(self.altitude_ft) - 1)
 
 
-def _content(path: Path, most: int) -> bytes:
+def content_of(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
             head = file.read(4)
@@ -83,11 +83,11 @@ def _content(path: Path, most: int) -> bytes:
 
 
 def recognises(path: Path) -> bool:
-    return bool(re.search("#airframe_info|lcl date|utc date", text.decode(_content(path, 8192)), re.IGNORECASE))
+    return bool(re.search("#airframe_info|lcl date|utc date", text.decode(content_of(path, 8192)), re.IGNORECASE))
 
 
 def read_log(path: Path) -> FlightLog:
-    if len(content := _content(path, MAX_BYTES + 1)) > MAX_BYTES:
+    if len(content := content_of(path, MAX_BYTES + 1)) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a flight log. Check the name.")
     if not content.strip(b"\0 \r\n"):
         raise InputError(f"{path} is empty, as when the avionics were switched off at once. Choose another log.")
@@ -124,7 +124,7 @@ def read_log(path: Path) -> FlightLog:
     unix = _on_the_set_clock(np.array([moment.timestamp() for moment in moments]), first_fix, notes)
     kept = _steady_rows(path, unix, notes)
     seconds = unix[kept] - unix[kept[0]]
-    traces = {}
+    traces: dict[str, Any] = {}
     for trace, sources in _TRACES.items():
         columns = (
             np.array([_number(path, dated[row], 1 + wanted.index(s)) for row in kept]) for s in sources if s in wanted

@@ -1,0 +1,38 @@
+"""Logs and tracks, recognised by their content.
+
+A format is one module, listed in `FORMATS`, with `recognises(head)` and `read(path, content)`.
+"""
+
+from pathlib import Path
+from types import ModuleType
+
+from edge.errors import InputError
+from edge.files import text
+from pilotload.trials.avionics import garmin, gpx, track_table, xplane
+from pilotload.trials.avionics.garmin import FlightLog
+from pilotload.trials.avionics.points import log_of
+
+FORMATS = (gpx, xplane, track_table)
+_HEAD_BYTES = 2**16
+
+
+def _format_of(path: Path) -> ModuleType | None:
+    head = text.decode(garmin.content_of(path, _HEAD_BYTES))
+    return None if "\0" in head else next((module for module in FORMATS if module.recognises(head)), None)
+
+
+def recognises(path: Path) -> bool:
+    return garmin.recognises(path) or _format_of(path) is not None
+
+
+def read_log(path: Path) -> FlightLog:
+    if garmin.recognises(path) or not garmin.content_of(path, _HEAD_BYTES).strip(b"\0 \r\n"):
+        return garmin.read_log(path)
+    if (module := _format_of(path)) is None:
+        raise InputError(
+            f"{path} is not a Garmin log, a GPX or ForeFlight track, or X-Plane's Data.txt. "
+            "Any other CSV needs the columns time, latitude and longitude."
+        )
+    if len(content := garmin.content_of(path, garmin.MAX_BYTES + 1)) > garmin.MAX_BYTES:
+        raise InputError(f"{path} is over {garmin.MAX_BYTES >> 20} MiB, the limit for a track. Split it.")
+    return log_of(path, module.read(path, text.decode(content)))
