@@ -226,7 +226,7 @@ def _number_flights(measured: Measured) -> None:
     by_person: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for row in measured.flights:
         by_person[row["person"]].setdefault(row["flight"], row)
-    numbers = {}
+    numbers: dict[tuple[str, str], int] = {}
     for person, flights in by_person.items():
         own = list(flights.values())
         if all(row["stated"].isdecimal() and len(row["stated"]) < 5 for row in own):

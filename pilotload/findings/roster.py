@@ -60,7 +60,7 @@ class Entry:
 
     def spans(self, flight: Flight) -> list[Span]:
         """The listed maneuvers and baselines, each with its row's cells."""
-        spans, duration = [], flight.recording.duration
+        spans, duration = list[Span](), flight.recording.duration
         for row in self.listed:
             start = row.seconds("start") if row["start"] else 0.0
             end = row.seconds("end") if row["end"] else start + row.seconds("duration") if row["duration"] else duration
