@@ -39,6 +39,5 @@ def test_studies_with_no_effect_fire_at_the_stated_rate():
         found = contrasts(rows, ["maneuver", "rank"])
         single += [row["p_value"] < 0.05 for row in found]
         family.append(any(row["significant"] for row in found))
-    print(np.mean(single), np.mean(family))
     assert 0.025 < np.mean(single) < 0.075
     assert 0.01 <= np.mean(family) < 0.09
