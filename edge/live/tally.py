@@ -14,6 +14,8 @@ log = logging.getLogger("pilotload")
 
 class Tally:
     def __init__(self) -> None:
+        self.advises = True
+        """Whether to ask for a new baseline in the log, which is of no use in a report on a past flight."""
         self.states: Counter[str] = Counter()
         self.unfit_hops = self.calibrating_hops = 0
         self.held_up_by: Counter[tuple[str, str]] = Counter()
@@ -33,7 +35,7 @@ class Tally:
             self._asked_for_baseline = False
         if estimate.baseline_fits is False:
             self.unfit_hops += 1
-            if not self._asked_for_baseline:
+            if self.advises and not self._asked_for_baseline:
                 log.warning(_NEW_BASELINE, estimate.t)
             self._asked_for_baseline = True
         if estimate.fault and estimate.fault != self._fault:

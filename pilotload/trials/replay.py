@@ -217,6 +217,7 @@ def replay(
     for piece in flight.pieces:
         playback, messages = Playback(flight, piece, model, changes, speed, carried), list[Message]()
         session = Session(playback.source, playback.monitor, rules=_alert_rules(piece.recording.header))
+        session.tally.advises = False
         session.add_outlet("replay", messages.append)
         watch(session)
         session.run()
