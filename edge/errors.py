@@ -4,6 +4,7 @@ import importlib.util
 
 _EXTRA_MODULES = {
     "train": ("scipy", "sklearn", "onnx", "skl2onnx", "mne", "matplotlib"),
+    "cluster": ("distributed", "joblib"),
     "lsl": ("pylsl",),
     "deep": ("torch", "onnxscript"),
 }

@@ -4,6 +4,7 @@ from typer import Option
 
 from pilotload import studies
 from pilotload.commands import options
+from pilotload.commands.cluster import Cluster, working_on
 from pilotload.commands.printing import print_json, print_table, print_warnings
 
 
@@ -16,19 +17,21 @@ def compare(
     per_person: options.PerPerson = False,
     classes: options.Classes = None,
     folds: options.Folds = None,
+    cluster: Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Score several recipes or classifiers on the same folds."""
-    result = studies.compare(
-        study,
-        recipes=recipes,
-        classifiers=classifiers,
-        channels=channels,
-        split=split,
-        classes=classes,
-        per_person=per_person,
-        folds=folds,
-    )
+    with working_on(cluster):
+        result = studies.compare(
+            study,
+            recipes=recipes,
+            classifiers=classifiers,
+            channels=channels,
+            split=split,
+            classes=classes,
+            per_person=per_person,
+            folds=folds,
+        )
     if as_json:
         print_json(result)
     else:

@@ -4,6 +4,7 @@ from typer import Option
 
 from pilotload import studies
 from pilotload.commands import options
+from pilotload.commands.cluster import Cluster, working_on
 from pilotload.commands.printing import print_json, print_table, print_warnings
 
 
@@ -16,12 +17,14 @@ def electrodes(
     classes: options.Classes = None,
     folds: options.Folds = None,
     report: options.Report = None,
+    cluster: Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the fewest electrodes that do the job."""
-    result = studies.electrodes(
-        study, most=most, channels=channels, recipe=recipe, split=split, classes=classes, folds=folds, report=report
-    )
+    with working_on(cluster):
+        result = studies.electrodes(
+            study, most=most, channels=channels, recipe=recipe, split=split, classes=classes, folds=folds, report=report
+        )
     if as_json:
         print_json(result)
     else:

@@ -4,6 +4,7 @@ from typer import Option
 
 from pilotload import studies
 from pilotload.commands import options
+from pilotload.commands.cluster import Cluster, working_on
 from pilotload.commands.printing import cockpit_rows, print_json, print_table, print_warnings
 from pilotload.score_rows import score_rows
 
@@ -20,20 +21,22 @@ def evaluate(
     cockpit: Annotated[
         bool, Option("--cockpit", help="Score it also with noise, tones and other gains after the baseline.")
     ] = False,
+    cluster: Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Score a recipe on held-out data, as it would fly."""
-    result = studies.evaluate(
-        study,
-        channels=channels,
-        recipe=recipe,
-        split=split,
-        classes=classes,
-        per_person=per_person,
-        folds=folds,
-        report=report,
-        cockpit=cockpit,
-    )
+    with working_on(cluster):
+        result = studies.evaluate(
+            study,
+            channels=channels,
+            recipe=recipe,
+            split=split,
+            classes=classes,
+            per_person=per_person,
+            folds=folds,
+            report=report,
+            cockpit=cockpit,
+        )
     if as_json:
         print_json(result)
     else:

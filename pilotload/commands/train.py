@@ -5,6 +5,7 @@ from typer import Option
 
 from pilotload import studies
 from pilotload.commands import options
+from pilotload.commands.cluster import Cluster, working_on
 from pilotload.commands.printing import print_json, print_table, print_warnings
 from pilotload.score_rows import score_rows
 
@@ -18,19 +19,21 @@ def train(
     description: Annotated[str, Option(help="What the model is, for its metadata.")] = "",
     score: Annotated[bool, Option(help="Score it on held-out data, and store the score.")] = True,
     folds: options.Folds = None,
+    cluster: Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to labelled recordings, and export it to ONNX."""
-    result = studies.train(
-        study,
-        output,
-        channels=channels,
-        recipe=recipe,
-        classes=classes,
-        description=description,
-        score=score,
-        folds=folds,
-    )
+    with working_on(cluster):
+        result = studies.train(
+            study,
+            output,
+            channels=channels,
+            recipe=recipe,
+            classes=classes,
+            description=description,
+            score=score,
+            folds=folds,
+        )
     if as_json:
         print_json(result)
     else:
