@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 export ORT_DISABLE_TELEMETRY = 1
 
-.PHONY: demo test test-arm test-boot test-install lint
+.PHONY: demo test test-arm test-boot test-install test-slow lint
 
 demo: $(VENV)/.base
 	$(BIN)/pilotload demo
 
-test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --dist loadgroup
+test: $(VENV)/.test
+	@echo "Left to 'make test-slow': training, PyTorch, the manual's commands, and long runs with the emulator."
+	@echo "Left to 'make test-install' and 'make test-arm': installing, and the emulated Pi."
+	$(BIN)/pytest -n auto --dist loadgroup -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n auto --dist loadgroup -m slow
 
 test-arm: $(VENV)/.base
 	$(BIN)/python -m scripts.check_arm
@@ -32,6 +37,10 @@ $(BIN)/python:
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[test]"
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python

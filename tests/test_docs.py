@@ -15,6 +15,8 @@ from pilotload.cli import app
 from pilotload.simulation import simulated_flight, simulated_log
 from tests.support import SIX, wait_for, write_edf, write_log, write_study
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(\w*)\n(.*?)```", re.DOTALL)

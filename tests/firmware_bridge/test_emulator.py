@@ -12,6 +12,8 @@ from firmware_bridge.headsets.cyton_serial import SerialCyton
 from firmware_bridge.headsets.emulator import Emulator
 from tests.support import SIX, cli, json_lines, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def read_through(driver, board, recording, tamper=None):
     chunks = []

@@ -23,7 +23,7 @@ from tests.support import COMMAND, SIX, cli, eeg, json_lines, wait_for
 DATA = eeg(120)
 CONTENT = ("t", "state", "level", "p", "index", "quality")
 # The flights share one worker, and run side by side.
-pytestmark = pytest.mark.xdist_group("faults")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("faults")]
 
 
 class Flight:

@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks.common import LOOPBACK_LSL
 
+pytestmark = pytest.mark.slow
+
 
 def isolation():
     """An outlet binds every interface, so where possible it gets a network namespace that has only loopback."""

@@ -10,7 +10,7 @@ import pytest
 from edge.estimate import Estimate
 from firmware_bridge.outlets import frames, serial_link
 
-TODAY = Path(frames.__file__).with_name("firmware")
+TODAY = Path(frames.__file__).parents[1] / "firmware"
 RELEASED = Path(__file__).parents[1] / "formats" / "link-1"
 READER = r"""
 #include <stdio.h>

@@ -19,7 +19,7 @@ import pilotload
 from firmware_bridge.outlets import frames
 from tests.support import COMMAND, eeg, wait_for, write_edf
 
-FIRMWARE = Path(frames.__file__).with_name("firmware")
+FIRMWARE = Path(frames.__file__).parents[1] / "firmware"
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", f"-I{FIRMWARE}"]
 pytestmark = pytest.mark.skipif(not shutil.which("c++"), reason="needs a C and C++ compiler")
 

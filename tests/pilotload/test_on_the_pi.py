@@ -13,6 +13,8 @@ from pilotload.live.settings import Settings
 from pilotload.preflight import machine, service
 from tests.support import COMMAND, SIX, cli, eeg, json_lines, wait_for, write_edf
 
+pytestmark = pytest.mark.slow
+
 WIRING = ["--board", "cyton", "--channels", ",".join(SIX)]
 
 

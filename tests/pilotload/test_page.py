@@ -18,6 +18,8 @@ from pilotload.trials.markers import marked_maneuvers
 from tests.browsing import flown_for, phone, tap
 from tests.support import COMMAND, eeg, write_edf
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 

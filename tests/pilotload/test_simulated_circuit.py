@@ -16,6 +16,8 @@ from pilotload.starters import load_model
 from tests import jsbsim_circuit
 from tests.support import SIX, cli, eeg
 
+pytestmark = pytest.mark.slow
+
 
 def record(path, rows):
     """Each message is sent when the recording reaches its time, so a busy machine only thins the track."""

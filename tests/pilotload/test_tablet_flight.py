@@ -18,6 +18,8 @@ from tests.browsing import flown_for, phone, tap
 from tests.support import COMMAND, cli, json_lines
 from training.personal import Lesson, fit_pilot
 
+pytestmark = pytest.mark.slow
+
 SPEED = 12
 
 

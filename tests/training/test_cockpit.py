@@ -17,6 +17,8 @@ from training.recipe import load_recipe
 from training.scoring.evaluate import prepare
 from training.study.disturbances import COCKPIT, Change, Noise, Tone
 
+pytestmark = pytest.mark.slow
+
 DEFAULT = load_recipe("default")
 SILENCE = np.zeros((6, 250 * 400))
 

@@ -14,6 +14,8 @@ from training.scoring.evaluate import prepare, score
 from training.scoring.search import search
 from training.scoring.splits import make_split
 
+pytestmark = pytest.mark.slow
+
 DEFAULT = load_recipe("reference")
 
 

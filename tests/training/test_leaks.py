@@ -13,6 +13,8 @@ from training.scoring.playback import cross_validate
 from training.scoring.search import search
 from training.scoring.splits import make_split
 
+pytestmark = pytest.mark.slow
+
 DEFAULT = load_recipe("reference")
 
 

@@ -13,6 +13,8 @@ from training.recipe import built_in, load_recipe
 from training.scoring.evaluate import prepare
 from training.train import export
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", built_in())
 def test_every_recipe_trains_exports_and_flies(study, tmp_path, name):

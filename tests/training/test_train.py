@@ -16,6 +16,8 @@ from training.fitting.smoothing import play
 from training.recipe import load_recipe
 from training.scoring.evaluate import prepare
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_same_inputs_give_the_same_file(study, tmp_path):
     for seed in "12":
