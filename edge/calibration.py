@@ -63,6 +63,7 @@ class Calibration:
 
     @property
     def seconds(self) -> float:
+        """How much signal the baseline holds."""
         return sum(map(len, self.stretches)) / self.filtering["rate_hz"]
 
     def _picks(self, spec: SignalSpec) -> Sequence[int]:
@@ -119,11 +120,34 @@ class Calibration:
         return cls(channels, dict(stored["filtering"]) | filtering, stretches, without)
 
     def save(self, path: str | Path) -> None:
+        """Write the calibration, whole or not at all.
+
+        Args:
+            path: The file to write. An earlier calibration there is replaced.
+
+        Raises:
+            InputError: The file cannot be written, or exists and is not a calibration.
+
+        >>> monitor.calibration.save("pilot.json")  # doctest: +SKIP
+        """
         check_destination(Path(path))
         atomic.write_bytes(Path(path), json.dumps(self.to_dict()).encode())
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
+        """Read a saved calibration.
+
+        Args:
+            path: A file written by `save` or by `--save-calibration`.
+
+        Returns:
+            The calibration, which `Monitor` takes in place of a baseline.
+
+        Raises:
+            InputError: The file is missing, damaged, or from a newer pilotload.
+
+        >>> pilotload.Calibration.load("pilot.json").seconds  # doctest: +SKIP
+        """
         try:
             if Path(path).stat().st_size > _MAX_BYTES:
                 raise ValueError("too large")

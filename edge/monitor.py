@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from operator import mul
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edge import electrodes
 from edge.arrays import Singles
@@ -82,7 +82,8 @@ class Monitor:
 
     def _fly(self, model: Model) -> None:
         spec = model.spec
-        self.model, self.classes = model, spec.classes
+        self.model = model
+        self.classes = spec.classes
         self.smoother = Smoother(
             len(self.classes), self._spec.hop_seconds, spec.smoothing_seconds, spec.sharpness, spec.holds_level
         )
@@ -108,7 +109,8 @@ class Monitor:
             self._set_up(model, None)
 
     def _adopt(self, calibration: Calibration, *, just_taken: bool = False) -> None:
-        self.calibration, self.path.collector = calibration, None
+        self.calibration = calibration
+        self.path.collector = None
         self._resting = self.path.calibrate(calibration, just_taken=just_taken)
         self._start_from_rest(calibration, recent=just_taken)
 
@@ -149,7 +151,8 @@ class Monitor:
         earlier calibration comes back.
         """
         if self._spec.calibration != "none":
-            self._earlier, self.calibration = self.calibration or self._earlier, None
+            self._earlier = self.calibration or self._earlier
+            self.calibration = None
             now = self._since + self.path.hops * self._spec.hop_seconds
             self._give_up_at = now + _PATIENCE * max(self.baseline_seconds, 10)
             self._good_at = dict.fromkeys(self._spec.channels, now)
@@ -170,17 +173,28 @@ class Monitor:
             f"There is no calibration to save yet. Push {self.baseline_seconds:g} s of usable signal first."
         )
 
-    def push(self, data: Any, motion: Any = None) -> list[Estimate]:
-        """Take any number of samples (electrode, time) in microvolts, and return the estimates they complete.
+    def push(self, data: ArrayLike, motion: ArrayLike | None = None) -> list[Estimate]:
+        """Take any number of samples, and return the estimates that they complete.
 
-        A lost sample is a column of NaN. `motion` is the accelerometer, (3, time) in g.
+        Args:
+            data: The EEG, (electrode, time) in microvolts. A lost sample is a column of NaN.
+            motion: The accelerometer, (3, time) in g.
+
+        Returns:
+            The new estimates, oldest first. There are none if these samples complete no window.
+
+        Raises:
+            InputError: `data` or `motion` has the wrong shape.
+
+        >>> estimates = monitor.push(recording.data[:, :2500])  # doctest: +SKIP
         """
         data = np.asarray(data)
         if data.ndim != 2 or len(data) != self._height:
             raise InputError(
                 f"The samples have the shape {data.shape}. Give one row per electrode: ({self._height}, samples)."
             )
-        if motion is not None and (motion := np.asarray(motion)).shape != (3, data.shape[1]):
+        motion = None if motion is None else np.asarray(motion)
+        if motion is not None and motion.shape != (3, data.shape[1]):
             raise InputError(f"The motion has the shape {motion.shape}. Give it as (3, {data.shape[1]}).")
         estimates, path = [], self.path
         for bad in path.feed(data, motion):

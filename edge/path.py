@@ -142,8 +142,10 @@ class SignalPath:
 
     def _take_over(self, other: "SignalPath") -> None:
         self.origin.take_over(other.origin)
-        self.cleaner, self.watch = other.cleaner, other.watch
-        self.features, self.reference = other.features, other.reference
+        self.cleaner = other.cleaner
+        self.watch = other.watch
+        self.features = other.features
+        self.reference = other.reference
         self._forget()
 
     def _forget(self) -> None:

@@ -23,10 +23,19 @@ def _goes_on_to_save(caller: FrameType) -> bool:
 class Monitor(monitor.Monitor):
     """Estimates workload from samples as they come. How they are cut into calls changes nothing.
 
-    `model` is a file or a starter's name. `rate` (Hz) and `channels` describe the rows given to `push`; rows that
-    the model does not use are ignored. The first `baseline` seconds of usable signal calibrate a model that needs
-    it, unless a saved `calibration` is given. `limits` replaces some of the model's quality limits, as in
-    `{"muscle_rms": 30}`; `edge.spec.Limits` names them.
+    Args:
+        model: A model file or a starter's name.
+        rate: The sampling rate in Hz of the rows given to `push`.
+        channels: The electrode of each row. Rows that the model does not use are ignored.
+        baseline: The seconds of usable signal, from the start, that calibrate a model that needs it.
+        calibration: A saved calibration or its file, to use instead of taking a baseline.
+        limits: Replacements for quality limits, as in `{"muscle_rms": 30}`. `edge.spec.Limits` names them.
+
+    Raises:
+        InputError: The model or the calibration cannot be read, or does not suit these electrodes or this rate.
+
+    >>> monitor = pilotload.Monitor("model.onnx", recording.rate, recording.channels)  # doctest: +SKIP
+    >>> estimates = monitor.push(recording.data)  # doctest: +SKIP
     """
 
     def __init__(

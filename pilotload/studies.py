@@ -30,7 +30,26 @@ def train(
     score: bool = True,
     folds: int | None = None,
 ) -> "Result":
-    """Fit `recipe` to a study and write the model, with its held-out score unless `score` is off."""
+    """Fit `recipe` to a study and write the model, with its held-out score unless `score` is off.
+
+    Args:
+        study: The study's table, which lists recordings with their people and labels.
+        output: The ONNX file to write.
+        channels: The electrodes to use, as a list or separated by commas.
+        recipe: A recipe's name or file.
+        classes: The labels to use, from the lowest workload to the highest.
+        description: A note to keep in the model.
+        score: Whether to score the recipe on held-out data too.
+        folds: The most folds to score on.
+
+    Returns:
+        What `pilotload train --json` prints.
+
+    Raises:
+        InputError: The study or an argument cannot be used, or the `train` extra is missing.
+
+    >>> pilotload.train("study.csv", "model.onnx", channels="Fz,Pz")  # doctest: +SKIP
+    """
     require_extra("train", "Training")
     from training.train import train
 
@@ -65,6 +84,25 @@ def evaluate(
     """Score `recipe` as it would fly, holding out people unless `split` names another column.
 
     With `cockpit`, score it again under each of nine changes of noise and gain that begin after the baseline.
+
+    Args:
+        study: The study's table, which lists recordings with their people and labels.
+        channels: The electrodes to use, as a list or separated by commas.
+        recipe: A recipe's name or file.
+        split: The column whose values are held out in turn.
+        classes: The labels to use, from the lowest workload to the highest.
+        per_person: Whether to fit and score within each person.
+        folds: The most folds to score on.
+        report: An HTML page to write.
+        cockpit: Whether to score under the changes of noise and gain too.
+
+    Returns:
+        What `pilotload evaluate --json` prints.
+
+    Raises:
+        InputError: The study or an argument cannot be used, or the `train` extra is missing.
+
+    >>> pilotload.evaluate("study.csv", report="study.html")  # doctest: +SKIP
     """
     _prepare("Evaluating", report, study, recipe)
     from training.recipe import load_recipe
@@ -92,7 +130,26 @@ def compare(
     per_person: bool = False,
     folds: int | None = None,
 ) -> "Result":
-    """Score several recipes, or one with several classifiers, on the same folds. Each is tested against the first."""
+    """Score several recipes, or one with several classifiers, on the same folds. Each is tested against the first.
+
+    Args:
+        study: The study's table, which lists recordings with their people and labels.
+        recipes: The recipes' names or files.
+        classifiers: The classifiers to try in the recipe.
+        channels: The electrodes to use, as a list or separated by commas.
+        split: The column whose values are held out in turn.
+        classes: The labels to use, from the lowest workload to the highest.
+        per_person: Whether to fit and score within each person.
+        folds: The most folds to score on.
+
+    Returns:
+        What `pilotload compare --json` prints.
+
+    Raises:
+        InputError: The study or an argument cannot be used, or the `train` extra is missing.
+
+    >>> pilotload.compare("study.csv", recipes=["default", "reference"])  # doctest: +SKIP
+    """
     require_extra("train", "Comparing")
     from training.scoring.compare import compare, contenders
 
@@ -112,7 +169,26 @@ def electrodes(
     folds: int | None = None,
     report: str | Path | None = None,
 ) -> "Result":
-    """Find the best 1 to `most` electrodes among `channels`, and score the search on held-out people."""
+    """Find the best 1 to `most` electrodes among `channels`, and score the search on held-out people.
+
+    Args:
+        study: The study's table, which lists recordings with their people and labels.
+        most: The largest number of electrodes to choose.
+        channels: The electrodes to use, as a list or separated by commas.
+        recipe: A recipe's name or file.
+        split: The column whose values are held out in turn.
+        classes: The labels to use, from the lowest workload to the highest.
+        folds: The most folds to score on.
+        report: An HTML page to write.
+
+    Returns:
+        What `pilotload electrodes --json` prints.
+
+    Raises:
+        InputError: The study or an argument cannot be used, or the `train` extra is missing.
+
+    >>> pilotload.electrodes("study.csv", most=3)  # doctest: +SKIP
+    """
     _prepare("The electrode search", report, study, recipe)
     from training.recipe import load_recipe
     from training.scoring.evaluate import prepare, score
@@ -130,7 +206,21 @@ def electrodes(
 
 @_with_our_packages()
 def personalise(study: str | Path, output: str | Path = "personal.onnx", *, model: str | Path) -> "Result":
-    """Adapt a pooled linear `model` to the one person of `study`, and score that on the study's last third."""
+    """Adapt a pooled linear `model` to the one person of `study`, and score that on the study's last third.
+
+    Args:
+        study: The study's table, which lists recordings with their people and labels.
+        output: The ONNX file to write.
+        model: A model file or a starter's name.
+
+    Returns:
+        What `pilotload personalise --json` prints.
+
+    Raises:
+        InputError: The study or an argument cannot be used, or the `train` extra is missing.
+
+    >>> pilotload.personalise("study.csv", model="model.onnx")  # doctest: +SKIP
+    """
     require_extra("train", "Personalising")
     from pilotload.starters import load_model
     from training.personalise import personalise

@@ -31,7 +31,8 @@ class AlertRules:
 
 class Alerts:
     def __init__(self, rules: AlertRules, hop_seconds: float) -> None:
-        self._rules, self._hop_seconds = rules, hop_seconds
+        self._rules = rules
+        self._hop_seconds = hop_seconds
         self._high_seconds = self._low_seconds = self._blind_seconds = 0.0
         self.active: str | None = None
 

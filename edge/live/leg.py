@@ -11,7 +11,8 @@ class Leg:
     """Its own monitor and recording, so that its file replays alone. Between flights a leg has neither."""
 
     def __init__(self, monitor: Monitor | None = None, recorder: Recorder | UnattendedRecorder | None = None) -> None:
-        self.monitor, self.recorder = monitor, recorder
+        self.monitor = monitor
+        self.recorder = recorder
         self.begun = threading.Event()
         self.closed = threading.Event()
 

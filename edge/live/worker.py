@@ -22,7 +22,8 @@ class Worker(Generic[Item]):
         self.name = name
         self.error: Exception | None = None
         self.patient = patient
-        self._handle, self._capacity = handle, capacity
+        self._handle = handle
+        self._capacity = capacity
         self._refused = self._failed = 0
         self._queue: queue.SimpleQueue[Item] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)

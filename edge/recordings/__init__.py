@@ -42,10 +42,21 @@ _COMPANIONS = (".eeg", ".vmrk", ".dat", ".fdt", ".info", ".json", ".md")
 
 
 def read(path: str | Path, board: str | None = None, rate: float | None = None, stream: str | None = None) -> Recording:
-    """Read the EEG of a recording, in microvolts. The file may be in a .gz, or alone in a .zip.
+    """Read the EEG of a recording, in microvolts.
 
-    `board` is for BrainFlow's own files, which do not name theirs. `rate` is the sampling rate in Hz, for text or XDF
-    that states none or a wrong one. `stream` is the name or number of the EEG stream in an XDF that has several.
+    Args:
+        path: The recording. It may be in a .gz, or alone in a .zip.
+        board: For BrainFlow's own files, which do not name theirs.
+        rate: The sampling rate in Hz, for text or XDF that states none or a wrong one.
+        stream: The name or number of the EEG stream in an XDF that has several.
+
+    Returns:
+        The recording. Its `warnings` say what was doubtful or left out.
+
+    Raises:
+        InputError: The file is missing, empty, damaged or of an unknown format, or an argument does not suit it.
+
+    >>> pilotload.read("flight.edf").channels  # doctest: +SKIP
     """
     path = Path(path)
     if rate is not None and not 0 < rate < math.inf:

@@ -38,7 +38,8 @@ class Journal:
         self.path = path
         self.gone = False
         """The file was deleted or its disk has failed, so waiting for room will not help."""
-        self._header, self._choose = header, choose
+        self._header = header
+        self._choose = choose
         self._file: io.FileIO | None = None
         self.dropped = 0
         self._patient = patient
@@ -96,7 +97,8 @@ class Journal:
             file.close()
             path.unlink()
             raise
-        self.path, self._file = path, file
+        self.path = path
+        self._file = file
         return file
 
     def _opened(self) -> io.FileIO:

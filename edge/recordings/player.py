@@ -12,7 +12,9 @@ class Player:
     live = False
 
     def __init__(self, recording: Recording, name: str, speed: float | None = None) -> None:
-        self.name, self.rate, self.channels = name, recording.rate, recording.channels
+        self.name = name
+        self.rate = recording.rate
+        self.channels = recording.channels
         self.has_motion = recording.motion is not None
         last = recording.data.shape[1] - 1
         markers = ((min(max(round(event.t * self.rate), 0), last), event.label) for event in recording.events)

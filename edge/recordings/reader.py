@@ -46,7 +46,7 @@ def read(path: Path) -> Recording:
     streams = _Streams(path)
     streams.scan()
     header, rate, channels = streams.header, streams.rate, streams.channels
-    notes = [f"Damaged stretches, which are read as gaps: {streams.damaged}."] * bool(streams.damaged)
+    notes = [f"Damaged stretches, which are read as gaps: {streams.damaged}."] if streams.damaged else []
     if not streams.closed:
         notes.append("The recording was not closed, as after a power cut. It is read to its last whole chunk.")
     eeg, motion, gaps, clocks = (
@@ -82,10 +82,13 @@ def read(path: Path) -> Recording:
 
 class _Streams:
     def __init__(self, path: Path) -> None:
-        self._path, self._widths = path, {MOTION: 3, GAPS: 1, CLOCK: 2, TRACK: len(TRACK_COLUMNS)}
+        self._path = path
+        self._widths = {MOTION: 3, GAPS: 1, CLOCK: 2, TRACK: len(TRACK_COLUMNS)}
         self.header: dict[str, Any] = {}
         self.channels: list[str] = []
-        self.rate, self.closed, self.damaged = 0.0, False, 0
+        self.rate = 0.0
+        self.closed = False
+        self.damaged = 0
         self.numbers: dict[int, bytearray] = defaultdict(bytearray)
         self.strings: dict[int, list[tuple[float, str]]] = defaultdict(list)
 

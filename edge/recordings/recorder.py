@@ -75,7 +75,9 @@ class Recorder:
         self, path: Path, source: Source, header: dict[str, Any], *, choose: Callable[[], Path] | None = None
     ) -> None:
         """With `choose` nothing is refused: the file is made when that gives a path, as `Journal` describes."""
-        self._rate, self._electrodes, self._live = source.rate, len(source.channels), source.live
+        self._rate = source.rate
+        self._electrodes = len(source.channels)
+        self._live = source.live
         if not choose:
             path = destination(path)
             self._check_room(path.parent)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,11 +14,16 @@ from edge.recordings import mne_raw, references, taps
 from edge.recordings.events import CLOCK_PREFIX, GAP_LABEL, REFERENCE_PREFIX, STAMP_PREFIX, with_spans
 from edge.recordings.events import Event as Event
 
+if TYPE_CHECKING:
+    import mne
+
 _MOST_SHOWN = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
+    """EEG with its events, as `read` returns it. Times are in seconds from the first sample."""
+
     data: Floats
     """(electrode, time) in microvolts. Time is true: a sample that was lost is a column of NaN."""
     rate: float
@@ -65,13 +70,37 @@ class Recording:
 
     @property
     def duration(self) -> float:
+        """The length in seconds, gaps included."""
         return self.data.shape[1] / self.rate
 
     def pick(self, rows: Sequence[int]) -> "Recording":
+        """Choose electrodes by position.
+
+        Args:
+            rows: The rows of `data` to keep, counted from 0, in the order wanted.
+
+        Returns:
+            A new recording with those electrodes.
+
+        >>> recording.pick([0, 2])  # doctest: +SKIP
+        """
         return replace(self, data=self.data[list(rows)], channels=[self.channels[row] for row in rows])
 
     def wired(self, channels: str | Sequence[str], holder: str) -> "Recording":
-        """With these electrodes: picked where the file has them all, and otherwise as new names for its rows."""
+        """With these electrodes: picked where the file has them all, and otherwise as new names for its rows.
+
+        Args:
+            channels: The electrodes, as a list or separated by commas.
+            holder: What to call the recording in an error, such as its file's name.
+
+        Returns:
+            A new recording with those electrodes.
+
+        Raises:
+            InputError: An electrode to be picked is not in the recording.
+
+        >>> recording.wired("Fz,Pz", "flight.edf")  # doctest: +SKIP
+        """
         names = electrodes.parse(channels)
         if self.reference and references.of_labels(names) == self.reference:
             names = tuple(electrodes.without_scalp_reference(names))
@@ -95,17 +124,31 @@ class Recording:
     def _renamed(self, names: Sequence[str]) -> "Recording":
         return replace(self.pick(range(len(names))), channels=list(names), names_given=True)
 
-    def to_mne(self) -> Any:
+    def to_mne(self) -> "mne.io.BaseRaw":
         """The EEG as MNE's Raw, with the 10-5 montage.
 
         Maneuvers are annotations with their durations. Gaps are zeros, annotated BAD_ACQ_SKIP.
+
+        Returns:
+            An `mne.io.Raw`, in volts.
+
+        >>> recording.to_mne().plot()  # doctest: +SKIP
         """
         events = with_spans(taps.settled(self.events), self.duration) + self.gaps()
         return mne_raw.to_raw(self.data, self.rate, self.channels, self.start, events)
 
     @staticmethod
-    def from_mne(raw: Any) -> "Recording":
-        """The EEG channels and annotations of MNE's Raw."""
+    def from_mne(raw: "mne.io.BaseRaw") -> "Recording":
+        """The EEG channels and annotations of MNE's Raw.
+
+        Args:
+            raw: An `mne.io.Raw`.
+
+        Returns:
+            A recording in microvolts, with NaN in its annotated gaps.
+
+        >>> pilotload.Recording.from_mne(raw)  # doctest: +SKIP
+        """
         return Recording(**mne_raw.recording_fields(raw)).with_gaps_opened()
 
     def with_clock_read(self) -> "Recording":
@@ -137,6 +180,7 @@ class Recording:
         return replace(self, stamps=stamps if len(points) > 1 else None, events=events)
 
     def gaps(self) -> list[Event]:
+        """The stretches of lost samples, each as an event with its start and duration in seconds."""
         spans = runs(lost_columns(self.data)) / self.rate
         return [Event(start, GAP_LABEL, end - start) for start, end in spans.tolist()]
 

@@ -34,7 +34,10 @@ class UnattendedRecorder:
     def __init__(self, path: Path, source: Source, header: dict[str, Any], monitor: Monitor | None = None) -> None:
         if path.name.lower().endswith(OTHER_FORMATS) and not _is_folder(path):
             path = path.with_suffix(".xdf")
-        self._given, self._source, self._header, self._monitor = path, source, header, monitor
+        self._given = path
+        self._source = source
+        self._header = header
+        self._monitor = monitor
         self._folder = path if not path.suffix or _is_folder(path) else path.parent
         self._piece: Recorder | None = None
         self._earlier: list[Recorder] = []
@@ -147,7 +150,10 @@ class UnattendedRecorder:
             if self._piece:
                 self._earlier.append(self._piece)
                 self._close_aside(self._piece.close)
-            self._piece, self._origin, self._missed_baseline, self._dropped_before = piece, origin, False, 0
+            self._piece = piece
+            self._origin = origin
+            self._missed_baseline = False
+            self._dropped_before = 0
             for content, name in self._models.items():
                 piece.add_model(0.0, name, content)
             for t, label in [*((0.0, label) for label in self._standing.values()), *self._early]:

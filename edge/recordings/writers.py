@@ -175,7 +175,9 @@ def _write_edf(recording: Recording, path: Path) -> list[str]:
     )
     with atomic.replacing(path) as scratch:
         edf.write(scratch)
-    warnings = [f"The rate of {recording.rate:g} Hz is stored as {float(rate):g} Hz."] * (float(rate) != recording.rate)
+    warnings = (
+        [f"The rate of {recording.rate:g} Hz is stored as {float(rate):g} Hz."] if float(rate) != recording.rate else []
+    )
     if step > _COARSEST_MICROVOLTS:
         warnings.append(f"The signal's range leaves steps of {step:.1f} microvolts. A .bdf or .csv keeps more.")
     return warnings

@@ -48,7 +48,8 @@ class BrainFlowCyton(CytonDriver):
         self._lock: Any = None
 
     def _start(self, port: Any) -> None:
-        self._lock, self._stream.path = port, port.port
+        self._lock = port
+        self._stream.path = port.port
         if os.name != "posix":  # There a port has one user anyway, which must now be BrainFlow.
             port.close()
         self._stream.connect()

@@ -41,7 +41,9 @@ class CytonDriver(ABC):
         spared: str | None = None,
     ) -> None:
         """`spared` is a port that belongs to something else, and is never opened."""
-        self._board, self._daisy, self._spared = board, board == "cyton_daisy", spared
+        self._board = board
+        self._daisy = board == "cyton_daisy"
+        self._spared = spared
         self._given = self.port = None if dongles.is_automatic(port) else port
         default = cyton.DAISY_ELECTRODES if self._daisy else cyton.ELECTRODES
         self.name = f"{board} on {port}" if self._given else board
@@ -116,7 +118,8 @@ class CytonDriver(ABC):
             port = dongles.greet(self._board, self._given)
         else:
             port = dongles.find(self._board, self._spared, self.port)
-        self.port, self._dead_samples = port.port, 0
+        self.port = port.port
+        self._dead_samples = 0
         try:
             if self._wanted:
                 self._measure(port)
@@ -155,7 +158,8 @@ class CytonDriver(ABC):
         log.info("Contact %s.", self._labels[-1])
 
     def _begin_pause(self) -> None:
-        self._paused_at, self._paused_samples = time.monotonic(), 0
+        self._paused_at = time.monotonic()
+        self._paused_samples = 0
         self._resumed_at: float | None = None
         self._measurer = threading.Thread(target=self._measure_and_resume, name="impedance", daemon=True)
         self._measurer.start()
@@ -165,7 +169,8 @@ class CytonDriver(ABC):
         try:
             self._open()
         except InputError as error:
-            self.problem, self._wanted = str(error), False
+            self.problem = str(error)
+            self._wanted = False
         else:
             self._resumed_at = time.monotonic()
 

@@ -45,7 +45,8 @@ class Firmware:
         if key == "v":
             return self._reset()
         if key == "b":
-            self.streaming, self.counter = True, 0
+            self.streaming = True
+            self.counter = 0
         elif key == "s":
             self.streaming = False
         elif key == "d":
@@ -60,7 +61,8 @@ class Firmware:
         self.streaming, self.counter, self.daisy_found = False, 0, self.daisy_seated
         self._inputs = [_Input() for _ in range(16)]
         lines = ["OpenBCI V3 8-16 channel", "On Board ADS1299 Device ID: 0x3E"]
-        lines += ["On Daisy ADS1299 Device ID: 0x3E"] * self.daisy_found
+        if self.daisy_found:
+            lines.append("On Daisy ADS1299 Device ID: 0x3E")
         return "\n".join([*lines, "LIS3DH Device ID: 0x33", "Firmware: v3.1.2", "$$$"])
 
     def _changed(self, answer: str) -> str:

@@ -51,9 +51,13 @@ class Emulator:
         if link and link.exists() and not link.is_symlink():
             raise InputError(f"{link} exists and is not a link. Choose another --link.")
         self._values, self._motion, self._present = _samples(recording, daisy)
-        self._packets_per_sample, self._packets_per_second = 1 + daisy, SAMPLES_PER_SECOND * speed
+        self._packets_per_sample = 1 + daisy
+        self._packets_per_second = SAMPLES_PER_SECOND * speed
         self._reset_seconds = RESET_SECONDS / max(speed, 1)
-        self._loop, self._rewind, self._link, self._tamper = loop, rewind, link, tamper
+        self._loop = loop
+        self._rewind = rewind
+        self._link = link
+        self._tamper = tamper
         ohms = [1000 * kohm for kohm in (*kohms, *[_USUAL_KOHM] * 16)]
         self.firmware = Firmware(daisy and not daisy_absent, ohms[:16])
         self._unplugged = threading.Event()

@@ -12,7 +12,8 @@ class Lag:
 
     def __init__(self, since: float, rate: float, samples: int) -> None:
         """The stream was on time at `since`, and `samples` have gone on the time axis from then on."""
-        self._since, self._rate = since, rate
+        self._since = since
+        self._rate = rate
         self.samples = samples
         self.settled = False
         self._least = self._at_last_progress = self._deadline = math.inf
@@ -21,7 +22,8 @@ class Lag:
         """Call when samples have arrived. How many were lost, once that is settled, and else 0."""
         self._least = min(self._least, now - self._since - self.samples / self._rate)
         if self._least < self._at_last_progress - _PROGRESS_SECONDS:
-            self._at_last_progress, self._deadline = self._least, now + _PATIENCE_SECONDS
+            self._at_last_progress = self._least
+            self._deadline = now + _PATIENCE_SECONDS
         self.settled = self._least < _CAUGHT_UP_SECONDS or now > self._deadline
         turns = round(self._least * self._rate / period) * period
         fits = abs(self._least - turns / self._rate) < _CAUGHT_UP_SECONDS

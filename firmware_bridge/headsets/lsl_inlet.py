@@ -33,10 +33,13 @@ class LslInlet:
 
     def __init__(self, stream: str, channels: str | Sequence[str] | None = None, wait: bool = False) -> None:
         """With `wait`, this returns only once the stream is there, since its rate and electrodes come from it."""
-        self._lsl, self._stream, self.name = liblsl.load(), stream, f"the LSL stream {stream}"
+        self._lsl = liblsl.load()
+        self._stream = stream
+        self.name = f"the LSL stream {stream}"
         self._inlet: Any = None
         info = self._describe(wait)
-        self.rate, self._count = float(info.nominal_srate()), info.channel_count()
+        self.rate = float(info.nominal_srate())
+        self._count = info.channel_count()
         if not self.rate or info.channel_format() == self._lsl.cf_string:
             raise InputError(f"{self.name} is not a regularly sampled signal. Name the headset's EEG stream.")
         described, channel = [], info.desc().child("channels").child("channel")
@@ -53,7 +56,9 @@ class LslInlet:
         # A recording of row numbers and scales lets --channels pick or rename exactly as it does for a file.
         wiring = Recording(np.column_stack([rows, scales]), self.rate, names, names_given=names != numbered(len(names)))
         wiring = wiring.wired(channels, self.name) if channels else wiring
-        self.channels, self._rows, self._scales = wiring.channels, wiring.data[:, 0].astype(int), wiring.data[:, 1:]
+        self.channels = wiring.channels
+        self._rows = wiring.data[:, 0].astype(int)
+        self._scales = wiring.data[:, 1:]
 
     def _describe(self, wait: bool) -> Any:
         reason = ""

@@ -17,7 +17,8 @@ class SlowMotion:
         """From (3, readings) to (3, samples)."""
         count = readings.shape[1]
         if count:
-            self._last, self._held = readings[:, -1:], 0
+            self._last = readings[:, -1:]
+            self._held = 0
             return readings[:, np.arange(samples) * count // samples]
         ages = self._held + np.arange(samples)
         self._held += samples

@@ -34,7 +34,9 @@ class Watchdog:
         A fault that no retry can mend is still raised, by `read`, unless the headset has already given signal.
         """
         self.headset = headset
-        self.name, self.rate, self.channels = headset.name, headset.rate, headset.channels
+        self.name = headset.name
+        self.rate = headset.rate
+        self.channels = headset.channels
         self.has_motion = headset.has_motion
         self._closing = threading.Event()
         self._connector: threading.Thread | None = None
@@ -137,13 +139,16 @@ class Watchdog:
             self._overtaken += surplus
             self._overdrawn = 0
         else:  # Their places are not known, or they are a file's. The next gap makes up for them.
-            self._overtaken, self._overdrawn = 0, surplus
+            self._overtaken = 0
+            self._overdrawn = surplus
         self._ready = deque(map(self._not_overtaken, self._ready))
         self._lag = (self._lag or Lag(self._heard, self.rate, self._declared_lost)) if period else None
         self._follow_lag(now, max(owed, 0) + sum(map(len, self._ready)))
         if self._declared_lost:
             log.warning("Signal is back after %.1f s.", now - self._heard)
-        self._heard, self._declared_lost, self._attempts = now, 0, 0
+        self._heard = now
+        self._declared_lost = 0
+        self._attempts = 0
         self._same_stream = self._connector is None
         return self._lost(max(owed, 0))
 

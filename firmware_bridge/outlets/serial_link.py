@@ -50,9 +50,12 @@ class SerialLink:
     """A port that goes away is opened again when it returns. With `wait`, it need not be there at the start."""
 
     def __init__(self, port: str, baud: int, *, wait: bool = False) -> None:
-        self._port, self._baud = port, baud
+        self._port = port
+        self._baud = baud
         self._serial: Any = None
-        self._sequence, self._writing, self._closing = itertools.count(), threading.Lock(), threading.Event()
+        self._sequence = itertools.count()
+        self._writing = threading.Lock()
+        self._closing = threading.Event()
         self._thread: threading.Thread | None = None
         try:
             self._open()

@@ -28,14 +28,17 @@ class Listener:
 
     def open(self) -> None:
         try:
-            self._inlet, self.problem = self._connect(), None
+            self._inlet = self._connect()
+            self.problem = None
         except (OSError, ValueError) as error:
             self.problem = str(error)
 
     def poll(self, t: float) -> dict[str, float]:
         """A new position with whatever else is fresh, or nothing. `t` goes back when a new flight begins."""
         if t < self._polled:
-            self._heard, self._polled, self._tried = {}, -math.inf, -math.inf
+            self._heard = {}
+            self._polled = -math.inf
+            self._tried = -math.inf
         if t - self._polled < _LEAST_STEP_SECONDS:
             return {}
         self._polled = t

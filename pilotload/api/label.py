@@ -64,9 +64,22 @@ def label(
     from_ratings: bool = False,
     on_warnings: Callable[[list[str]], None] | None = None,
 ) -> Result:
-    """Write a study table, with the options of `pilotload label`. The result's `rows` are a `Table`.
+    """Write a study table from flights and their maneuvers.
 
-    `on_warnings` is told the flight's warnings before anything is written.
+    Args:
+        files: The recording, or all that restarts split it into.
+        output: The study table to write.
+        on_warnings: Called with the flight's warnings before anything is written.
+
+    The other arguments are the options of `pilotload label`.
+
+    Returns:
+        The result, whose `rows` are a `Table`.
+
+    Raises:
+        InputError: A file cannot be read, or the arguments cannot be used together.
+
+    >>> pilotload.label("flight.xdf", sheet="card.csv", person="p1", output="study.csv")  # doctest: +SKIP
     """
     _refuse_idle_flags(locals())
     paths = [Path(file) for file in ([files] if isinstance(files, str | Path) else files or [])]

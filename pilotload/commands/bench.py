@@ -85,7 +85,7 @@ def _of_machine(
     if hasattr(os, "openpty") and len(model.spec.signal.channels) <= end_to_end.MAX_ELECTRODES:
         flags = [f"--{flag}={value}" for flag, value in (("priority", priority), ("core", core)) if value is not None]
         with tempfile.TemporaryDirectory() as folder:
-            rig = end_to_end.Rig(model, Path(folder), flags + ["--direct"] * bool(direct))
+            rig = end_to_end.Rig(model, Path(folder), [*flags, "--direct"] if direct else flags)
             result |= {"cold_start_seconds": rig.cold_start_seconds()} | rig.measure(seconds)
     else:
         print("The emulator needs Linux or macOS and at most 16 electrodes, so only the hop is timed.", file=sys.stderr)

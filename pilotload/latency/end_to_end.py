@@ -42,7 +42,8 @@ class Rig:
     """The run starts from a saved calibration, so every hop reaches the model."""
 
     def __init__(self, model: Model, folder: Path, flags: Sequence[str] = ()) -> None:
-        self._channels, self._folder = model.spec.signal.channels, folder
+        self._channels = model.spec.signal.channels
+        self._folder = folder
         self._daisy = len(self._channels) > 8
         self._rate = 125 if self._daisy else 250
         monitor, hops = timing.calibrated(model, self._rate)

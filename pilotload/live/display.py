@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 import sys
+from collections.abc import Sized
 from typing import TextIO
 
 from edge.estimate import CALIBRATING, OK, Estimate
@@ -149,7 +150,12 @@ def attach(session: Session, as_json: bool) -> None:
         outlet = session.add_outlet("display", gauge.send)
         if not session.monitor:
             ticker: Worker[float] = Worker("display", lambda t: gauge.draw(t, "recording"), 1)
-            session.taps.append(lambda chunk: ticker.offer(session.seconds) if len(chunk) else None)
+
+            def tick(chunk: Sized) -> None:
+                if len(chunk):
+                    ticker.offer(session.seconds)
+
+            session.taps.append(tick)
     else:
         outlet = session.add_outlet("output", (JsonLines(session) if as_json else Changes()).send)
 

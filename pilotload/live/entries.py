@@ -24,7 +24,8 @@ class Entries:
     """Safe from any thread."""
 
     def __init__(self, session: "Session") -> None:
-        self._session, self._lock = session, threading.Lock()
+        self._session = session
+        self._lock = threading.Lock()
         # Recording may wait for an outlet that is calling `note`, so it does not hold the lock that `note` takes.
         self._adding = threading.Lock()
         self._events: dict[Event, None] = {}

@@ -61,7 +61,12 @@ def fly(settings: Settings, *, needs_model: bool) -> None:
         if session.recorder and not _unattended(settings):
             log.info("Recording to %s.", session.recorder.path)
         silent_too_long = _silence_rule(settings, session)
-        session.taps.append(lambda _: session.stop() if silent_too_long() else None)
+
+        def stop_if_silent(_: object) -> None:
+            if silent_too_long():
+                session.stop()
+
+        session.taps.append(stop_if_silent)
         session.run(settings.duration)
         summarise(session)
         if settings.as_json and not needs_model:

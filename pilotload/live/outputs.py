@@ -28,7 +28,8 @@ class Retried:
     """An output that could not open, and is tried again on a thread of its own until it does."""
 
     def __init__(self, name: str, opening: Callable[[], Output], error: Exception) -> None:
-        self._name, self._opening = name, opening
+        self._name = name
+        self._opening = opening
         self._output: Output | None = None
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None

@@ -71,7 +71,8 @@ class Server:
         """`flights` is called once there is a session."""
         self._flights_of_run = flights
         host, port = host_and_port(listen, "--listen")
-        self._token, self._maneuvers = token_for(host, token), maneuvers
+        self._token = token_for(host, token)
+        self._maneuvers = maneuvers
         self._token_is_new = not token
         try:
             self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)

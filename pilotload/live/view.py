@@ -31,14 +31,16 @@ _LARGEST_MICROVOLTS = 999
 class View:
     def __init__(self, flights: Flights, maneuvers: list[str]) -> None:
         session, self._flights, self._leg = flights.session, flights, flights.session.leg
-        self._session, self._maneuvers = session, maneuvers
+        self._session = session
+        self._maneuvers = maneuvers
         limits = asdict(session.monitor.model.spec.signal.limits) if session.monitor else {}
         self._scope = Scope(session.source.rate, session.source.channels, limits=limits | session.limits)
         self._lock = threading.Lock()
         self._traces: deque[Any] = deque(maxlen=_TRACE_HOPS)
         self._timeline: deque[tuple[float, float | None]] = deque(maxlen=TIMELINE_SECONDS)
         self._raw: deque[Floats] = deque()
-        self._raw_samples, self._raw_wanted = 0, round(signals.SPECTRUM_SECONDS * session.source.rate)
+        self._raw_samples = 0
+        self._raw_wanted = round(signals.SPECTRUM_SECONDS * session.source.rate)
         self._last_spectrum: dict[str, Any] | None = None
         self._spectrum_at = -math.inf
         self._kohms: dict[str, float] = {}
@@ -83,7 +85,9 @@ class View:
     def _follow_flight(self) -> None:
         """Nothing of one flight is shown in the next."""
         if self._leg is not self._session.leg:
-            self._leg, self._estimate, self._baseline_at = self._session.leg, None, None
+            self._leg = self._session.leg
+            self._estimate = None
+            self._baseline_at = None
             if self._leg.monitor or self._leg.recorder:
                 self._timeline.clear()
                 self._kohms = {}

@@ -42,7 +42,9 @@ def cautions(windows: Windows, split: Split) -> list[str]:
     if spec.subtract_baseline and _baseline_shares_a_file_with_one_class(study):
         found.append("The baseline comes from the same recording as one class, which flatters a calibrated model.")
     near_eyes = [name for name in spec.channels if electrodes.is_forehead(name) or electrodes.key(name) in ("T7", "T8")]
-    sources = [" ".join(near_eyes)] * bool(near_eyes) + ["power above 30 Hz"] * (spec.top_hz > MUSCLE_FROM_HZ)
+    sources = [" ".join(near_eyes)] if near_eyes else []
+    if spec.top_hz > MUSCLE_FROM_HZ:
+        sources.append("power above 30 Hz")
     if sources:
         found.append(f"The model uses {' and '.join(sources)}, which can score on eye and muscle activity.")
     return found

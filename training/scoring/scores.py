@@ -39,7 +39,8 @@ class Tally:
         names = [windows.study.blocks[block].person for block in blocks]
         self.people = list(dict.fromkeys(names))
         self.person_of = np.array([self.people.index(name) for name in names], np.int64)
-        self._blocks, self._block_of = blocks, block_of
+        self._blocks = blocks
+        self._block_of = block_of
 
     def confusion(self, labels: Ints | None = None, blocks: Any = slice(None)) -> Floats:
         counts = np.zeros((len(self.people), self.classes, self.classes))

@@ -156,7 +156,9 @@ class _Ridge:
         weighted = standard[train].T * weights(train)
         self._products = weighted @ standard[train] + _RIDGE * np.eye(values.shape[1])
         self._targets = weighted @ (labels[train, None] == np.unique(labels))
-        self._test, self._labels, self._weights = np.ascontiguousarray(standard[test].T), labels[test], weights(test)
+        self._test = np.ascontiguousarray(standard[test].T)
+        self._labels = labels[test]
+        self._weights = weights(test)
 
     def merit(self, columns: Ints) -> float:
         """Balanced accuracy per window."""

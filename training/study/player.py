@@ -95,7 +95,8 @@ def _session_name(block: Block) -> str:
 
 class _Player:
     def __init__(self, spec: SignalSpec, change: Change | None) -> None:
-        self._spec, self._change = spec, change
+        self._spec = spec
+        self._change = change
         self._calibration: Calibration | None = None
         self._calibrated: SignalPath | None = None
         self._ready_at = 0.0

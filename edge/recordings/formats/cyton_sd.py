@@ -49,7 +49,7 @@ def read(path: Path, rate: float | None = None) -> Recording:
     card = _parse(path)
     if not card.counters:
         raise InputError(f"{path} holds no samples. Check that the recording was started.")
-    notes = [f"Lines that are cut off or damaged, and left out: {card.damaged}."] * bool(card.damaged)
+    notes = [f"Lines that are cut off or damaged, and left out: {card.damaged}."] if card.damaged else []
     steps = np.diff(np.frombuffer(card.counters, np.uint8), prepend=np.uint8(0)).astype(np.int64)
     stride = 2 if card.electrodes == 16 and np.median(steps) == 2 else 1
     lost = np.maximum(steps // stride - 1, 0)

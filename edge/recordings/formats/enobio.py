@@ -61,7 +61,9 @@ def read(path: Path, rate: float | None = None) -> Recording:
     table = columns.load(easy, first, head.delimiter, [*eeg, *motion, width - 1], [width - 2])
     data, accelerations, stamps = np.split(table.values, [len(eeg), -1])
     data *= microvolts_per(stated("EEG units")) or 1e-3
-    notes = table.warnings + [f"There is no {easy.stem}.info beside it, so the electrodes have no names."] * (not info)
+    notes = list(table.warnings)
+    if not info:
+        notes.append(f"There is no {easy.stem}.info beside it, so the electrodes have no names.")
     if (records := stated("Number of records of EEG")).isdecimal() and int(records) != data.shape[1]:
         notes.append(f"Its .info counts {records} samples, but it holds {data.shape[1]}.")
     stored = Recording(

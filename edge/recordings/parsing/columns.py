@@ -116,7 +116,10 @@ def _batches(path: Path, first_line: int, delimiter: str, warnings: list[str]) -
 
 class _Reader:
     def __init__(self, path: Path, delimiter: str, numeric: list[int], markers: list[int]) -> None:
-        self._path, self._delimiter, self._numeric, self._markers = path, delimiter, numeric, markers
+        self._path = path
+        self._delimiter = delimiter
+        self._numeric = numeric
+        self._markers = markers
         self.columns = Columns(np.empty((len(numeric), 0)))
 
     def parse(self, start: int, lines: list[str], rows_so_far: int) -> Floats:

@@ -39,8 +39,12 @@ class Fitting:
     def __init__(
         self, session: Session, pilots: Pilots, lock: threading.Lock, adopt: Callable[[Model, bool], None]
     ) -> None:
-        self._session, self._pilots, self._lock, self._adopt = session, pilots, lock, adopt
-        self._state, self._reason = "idle", ""
+        self._session = session
+        self._pilots = pilots
+        self._lock = lock
+        self._adopt = adopt
+        self._state = "idle"
+        self._reason = ""
         self._verdict: dict[str, Any] | None = None
         self._blocks: dict[int, _Block] = {}
         self._windows: deque[tuple[float, Singles, object]] = deque(maxlen=_MOST_WINDOWS)
@@ -82,7 +86,10 @@ class Fitting:
             self._adopt(flying, False)
         self._base = first if first.spec.signal == flying.spec.signal and can_adapt(first) else flying
         self._current = None if flying is self._base else flying
-        self._state, self._reason, self._verdict, self._blocks = "running", "", None, {}
+        self._state = "running"
+        self._reason = ""
+        self._verdict = None
+        self._blocks = {}
         self._windows = deque(maxlen=_MOST_WINDOWS)
         monitor.listener = lambda t, features: self._windows.append((t, features.copy(), monitor.calibration))
         return task.plan(seconds)
@@ -119,7 +126,9 @@ class Fitting:
         self._attempt += 1
         self._stop_listening()
         self._restore()
-        self._state, self._reason, self._verdict = "idle", "", None
+        self._state = "idle"
+        self._reason = ""
+        self._verdict = None
 
     def _check_running(self) -> None:
         if self._state != "running":
@@ -175,7 +184,8 @@ class Fitting:
             self._windows.clear()
             if result is None:
                 self._restore()
-                self._state, self._reason = "failed", reason
+                self._state = "failed"
+                self._reason = reason
                 log.warning("%s", reason)
                 return
             words = [*result.words, task.in_words(scores)]
@@ -185,5 +195,6 @@ class Fitting:
                 self._adopt(model, True)
             self._restore()
             verdict = {"adopted": bool(result.adopted), "accuracy": result.accuracy, "before": result.before}
-            self._verdict, self._state = verdict | {"words": words, "task": scores}, "done"
+            self._verdict = verdict | {"words": words, "task": scores}
+            self._state = "done"
             log.info("%s", " ".join(words))

@@ -34,7 +34,9 @@ class Flights:
     """Whoever calls a method that takes a request's body holds `lock`."""
 
     def __init__(self, session: Session, settings: Settings, new_leg: Callable[[], Leg]) -> None:
-        self.session, self.settings, self._new_leg = session, settings, new_leg
+        self.session = session
+        self.settings = settings
+        self._new_leg = new_leg
         self.lock = threading.Lock()
         recorder = session.recorder
         self.folder = folder_of(settings.record) if settings.wait or not recorder else recorder.path.parent
@@ -46,11 +48,13 @@ class Flights:
             self._resume(crew)
 
     def _open(self, leg: Leg) -> None:
-        self._leg, self.ended = leg, False
+        self._leg = leg
+        self.ended = False
         self.pilot: str | None = None
         self._name: str | None = None
         self._clock: tuple[str, float] | None = None
-        self._model, self._personal = self._first, False
+        self._model = self._first
+        self._personal = False
         self.entries = Entries(self.session)
         self.fitting = Fitting(self.session, self.pilots, self.lock, self._fly)
         self.id = secrets.token_hex(6)
@@ -164,7 +168,8 @@ class Flights:
     def _fly(self, model: Model, personal: bool) -> None:
         if self._model and model.sha256 != self._model.sha256:
             self.session.change_model(model)
-        self._model, self._personal = model, personal
+        self._model = model
+        self._personal = personal
         self._keep_for_restart()
 
     def _keep_for_restart(self) -> None:

@@ -25,7 +25,8 @@ class Pilots:
     """With no folder, a model lasts as long as the run."""
 
     def __init__(self, flights: Path | None, source: Source) -> None:
-        self._folder, self._source = flights and flights / "pilots", source
+        self._folder = flights and flights / "pilots"
+        self._source = source
         self._unsaved: dict[str, Model] = {}
         self._suits: dict[str, bool] = {}
         with contextlib.suppress(OSError):

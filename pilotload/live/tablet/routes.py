@@ -34,7 +34,9 @@ It will appear here by itself. A long flight can take some minutes.</p></html>""
 
 class Routes:
     def __init__(self, flights: Flights) -> None:
-        self._flights, self._debriefs, self.power = flights, Debriefs(), Power()
+        self._flights = flights
+        self._debriefs = Debriefs()
+        self.power = Power()
 
     def table(self) -> list[web.RouteDef]:
         flights = self._flights

@@ -112,7 +112,7 @@ def read_log(path: Path) -> FlightLog:
             cut += any(cells)
         elif any(cells):
             rows.append((number, *(cells[place] for place in places)))
-    notes = [f"{cut} cut-off line{'s are' if cut > 1 else ' is'} left out."] * bool(cut)
+    notes = [f"{cut} cut-off line{'s are' if cut > 1 else ' is'} left out."] if cut else []
     dated = [row for row in rows if row[1] and row[2]]
     if not dated:
         raise InputError(f"{path} has no row with a date and time. Choose another log.")

@@ -46,7 +46,10 @@ class _Flown(nn.Module):
 
 class NetworkClassifier(ClassifierMixin, BaseEstimator):
     def __init__(self, architecture: str, electrodes: int, width: float, epochs: int, least_steps: int) -> None:
-        self.architecture, self.electrodes, self.width, self.epochs = architecture, electrodes, width, epochs
+        self.architecture = architecture
+        self.electrodes = electrodes
+        self.width = width
+        self.epochs = epochs
         self.least_steps = least_steps
 
     def fit(self, features: Singles, labels: Ints) -> Self:
