@@ -195,7 +195,8 @@ class Session:
             self.leg.recorder.add_chunk(self.position, chunk, lost)
         self._estimator.offer(_Delivery(self.position, chunk, arrived, self.leg))
         self.position += len(chunk)
-        self.lost_samples += (count := int(np.count_nonzero(lost)))
+        count = int(np.count_nonzero(lost))
+        self.lost_samples += count
         silent = count == len(chunk) and not getattr(self._headset, "measuring", False)
         self.silent_seconds = self.silent_seconds + count / self.source.rate if silent else 0.0
 
