@@ -21,9 +21,8 @@ def sessions(study_path: Path) -> list[list[Block]]:
 
 
 def reference_rows(eegmat: Path) -> Rows:
-    study, rows = read_study(eegmat), []
-    for session in study.sessions():
-        baseline, rest, task = (study.blocks[index] for index in session)
+    rows = []
+    for baseline, rest, task in sessions(eegmat):
         middle = (rest.start + (rest.end or 0)) / 2
         spans = [
             (baseline, 0.0, baseline.end),

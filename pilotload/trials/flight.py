@@ -110,9 +110,6 @@ class Flight:
     def seconds_at(self, moment: datetime) -> float:
         return float(self.clock.counted((moment - self.origin).total_seconds()))
 
-    def moment_at(self, t: float) -> datetime:
-        return self.origin + timedelta(seconds=float(self.clock.passed(t)))
-
     @cached_property
     def log_offset(self) -> float:
         """How many seconds into the log the recording starts."""

@@ -11,8 +11,6 @@ from edge.recordings import Event, taps
 from pilotload.trials.spans import Span, in_order
 from training.study.blocks import LEVELS
 
-UNNAMED = "rating"
-"""The scale of a sheet's column that does not say which it is."""
 DEFAULT_LEVELS = {"isa": "low=1-2,medium=3,high=4-5", "bedford": "low=1-3,medium=4-6,high=7-10"}
 # A rating belongs to the maneuver that has just ended: for less long if the next has begun.
 _AFTER_SECONDS, _INTO_NEXT_SECONDS = 60.0, 15.0
